@@ -1,0 +1,56 @@
+"""Options that several commands share. One that is not given is None, and the library decides."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import Any, TypeAlias
+
+import click
+
+Decorator: TypeAlias = Callable[[Any], Any]
+
+
+class _Length(click.ParamType):
+    """Whole samples, or a duration with its unit."""
+
+    name = "length"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int | str:
+        return int(value) if re.fullmatch(r"[+-]?\d+", str(value).strip()) else value
+
+
+class _Names(click.ParamType):
+    name = "a,b"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[str]:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+LENGTH, NAMES = _Length(), _Names()
+
+window = click.option(
+    "--window", type=LENGTH, help="Window length: samples, or as in 20.48s.  [default: everything]"
+)
+step = click.option("--step", type=LENGTH, help="From one window to the next.  [default: window]")
+sources = click.option("--sources", type=NAMES, help="Only these channels as sources.")
+targets = click.option("--targets", type=NAMES, help="Only these channels as targets.")
+m = click.option("--m", type=int, help="Samples in a symbol, 2 to 7.  [default: 3]")
+lag = click.option("--lag", type=LENGTH, help="Spacing of the samples in a symbol or state.")
+max_delay = click.option("--max-delay", type=LENGTH, help="Longest delay: samples, or as in 250ms.")
+min_valid = click.option(
+    "--min-valid", type=float, help="Keep windows with this share of their samples.  [default: 1]"
+)
+
+
+def combine(options: Iterable[Decorator]) -> Decorator:
+    """One decorator that adds `options` in their order."""
+
+    def decorate(function: Any) -> Any:
+        for option in reversed(list(options)):
+            function = option(function)
+        return function
+
+    return decorate
+
+
+def given(keywords: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -1,0 +1,41 @@
+"""What the commands that write a store share: the estimate, the run and the report."""
+
+import math
+from typing import Any
+
+import click
+import xarray as xr
+from dask.utils import format_bytes, format_time
+
+from xdelay.cli.options import combine
+from xdelay.core.estimate import estimate_seconds
+from xdelay.core.running import count_threads
+from xdelay.io.store.writing import to_zarr
+
+store_options = combine(
+    [
+        click.option("-o", "--output", metavar="STORE", help="The Zarr store to write or resume."),
+        click.option("--overwrite", is_flag=True, help="Replace an earlier xdelay store."),
+        click.option("--dry-run", is_flag=True, help="Print the size and the time, and stop."),
+    ]
+)
+
+
+def run_to_store(
+    result: xr.DataArray | xr.Dataset, output: str | None, overwrite: bool, dry_run: bool
+) -> Any:
+    """Announce the run, and return the stored result, or None after a dry run."""
+    if output is None and not dry_run:
+        raise click.UsageError("Name the store to write with -o OUT.zarr, or give --dry-run.")
+    arrays = [result] if isinstance(result, xr.DataArray) else list(result.data_vars.values())
+    for array in arrays:
+        shape = " x ".join(f"{size} {dim}" for dim, size in array.sizes.items())
+        blocks = math.prod(map(len, array.chunks or ()))
+        click.echo(f"{array.name}: {shape}; {format_bytes(array.nbytes)} in {blocks} blocks")
+    threads, seconds = count_threads(), sum(map(estimate_seconds, arrays))
+    click.echo(f"Estimated time: {format_time(seconds / threads)} on {threads} core(s)")
+    if dry_run or output is None:
+        return None
+    stored = to_zarr(result, output, overwrite, progress=True)
+    click.echo(f"Wrote {output}")
+    return stored

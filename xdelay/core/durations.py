@@ -1,0 +1,87 @@
+"""Lengths and lags, given in samples or as durations."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import timedelta
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64
+Lags: TypeAlias = Length | Iterable[Length]
+
+_MOST_LAGS = 100_000
+
+
+def _is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
+
+
+def check_integer(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
+    if not _is_integer(value) or value < lowest or (highest is not None and value > highest):
+        allowed = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise ValueError(f"{name}={value!r} is not allowed: give an integer {allowed}.")
+    return int(value)
+
+
+def to_seconds(name: str, value: Any) -> float:
+    """The seconds in a duration such as "250ms" or a timedelta."""
+    # pandas would read a bare number as nanoseconds.
+    has_unit = isinstance(value, str) and re.search(r"[a-zA-Zµ:]", value)
+    if has_unit or isinstance(value, timedelta | np.timedelta64):
+        text = re.sub(r"(?<=[\d ])d$", "D", value.strip()) if isinstance(value, str) else value
+        try:
+            # pandas drops commas, and would read "1,5s" as 15 s.
+            if not (isinstance(text, str) and "," in text):
+                return float(pd.Timedelta(text) / pd.Timedelta(1, "s"))
+        except (ValueError, TypeError, OverflowError):
+            pass
+    raise ValueError(
+        f"{name}={value!r} is no length: give whole samples as an integer, or a duration with "
+        "its unit, such as '250ms' or '20.48s'."
+    )
+
+
+def to_samples(name: str, value: Any, rate: float | None, lowest: int = 1) -> int:
+    """An integer as it is; a duration rounded to the nearest sample, halves upwards."""
+    if _is_integer(value):
+        samples, note = int(value), ""
+    else:
+        seconds = to_seconds(name, value)
+        if rate is None:
+            raise ValueError(
+                f"{name}={value!r} is a duration, but the sampling rate is unknown: give "
+                f"sampling_rate=, or {name} in samples."
+            )
+        samples = math.floor(round(seconds * rate, 6) + 0.5)
+        note = f" ({samples} samples at {rate:g} Hz)"
+    if samples < lowest:
+        raise ValueError(
+            f"{name}={value!r}{note} is too short: it must be at least {lowest} "
+            f"sample{'' if lowest == 1 else 's'}."
+        )
+    return samples
+
+
+def to_lags(name: str, value: Any, rate: float | None, lowest: int = 1) -> np.ndarray:
+    """One lag, or an increasing sequence of them, as an array of samples."""
+    if hasattr(value, "__array__"):
+        value = np.atleast_1d(np.asarray(value))
+    elif isinstance(value, str) or not isinstance(value, Iterable):
+        value = [value]
+    lags: list[int] = []
+    for item in value:
+        lags.append(to_samples(name, item, rate, lowest))
+        if len(lags) > _MOST_LAGS or lags[-1] > 2**62:
+            raise ValueError(f"{name} is too large: give at most {_MOST_LAGS:,} lags in a window.")
+        if len(lags) > 1 and lags[-1] <= lags[-2]:
+            raise ValueError(
+                f"{name} must increase, but {lags[-1]} follows {lags[-2]} (in samples): sort it "
+                "and drop the repeats."
+            )
+    if not lags:
+        raise ValueError(f"{name} is empty: give at least one lag.")
+    return np.array(lags, dtype=np.int64)

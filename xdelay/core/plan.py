@@ -1,0 +1,173 @@
+"""The Dask graph of one measure over chosen windows and pairs."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from xdelay.core import tasks
+from xdelay.core.blocks import size_blocks
+from xdelay.core.cutting import Cutter, Graph, in_blocks
+from xdelay.core.measure import Measure
+from xdelay.core.selectable import DeferredGraph, selectable
+
+_MOST_GROUPS = 8  # Channels are prepared in at most this many tasks for each row of blocks.
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`samples` is (*batch, channel, [pool], time), and the array (*batch, window, source, ...).
+
+    For each row of blocks, pieces are cut from the input, groups of channels are prepared once,
+    and the blocks of (source, target) share them. A `precut` array has no window axis of its own.
+    With companions, `part` says which of the kernel's outputs this array holds.
+    """
+
+    measure: Measure
+    samples: da.Array
+    channels: Sequence[Any]
+    batch: tuple[np.ndarray, ...]
+    starts: np.ndarray
+    length: int
+    precut: bool
+    sources: np.ndarray
+    targets: np.ndarray
+    dtype: np.dtype
+    part: int = 0
+
+    @property
+    def n_axes(self) -> int:
+        return len(self.batch) + (2 if self.precut else 3)
+
+    def take(self, positions: Sequence[np.ndarray]) -> "Plan":
+        *leading, sources, targets = positions
+        return replace(
+            self,
+            batch=tuple(axis[taken] for axis, taken in zip(self.batch, leading, strict=False)),
+            starts=self.starts if self.precut else self.starts[leading[-1]],
+            sources=self.sources[sources],
+            targets=self.targets[targets],
+        )
+
+    def array(self) -> da.Array:
+        *batch, windows, sources, targets = (tuple(map(len, blocks)) for blocks in self._blocks)
+        cell = [(size,) for size in self.measure.cell_shape]
+        chunks = (*batch, *([] if self.precut else [windows]), sources, targets, *cell)
+        graph = HighLevelGraph.from_collections(
+            self._name, DeferredGraph(self._result_graph), dependencies=[self.samples]
+        )
+        array = da.Array(graph, self._name, chunks, meta=np.empty((0,) * len(chunks), self.dtype))
+        if self.measure.companions:
+            array = da.map_blocks(
+                np.take, array, self.part, -1, drop_axis=array.ndim - 1, meta=array._meta.sum(-1)
+            )
+        return selectable(array, self)
+
+    def digests(self) -> dict[str, str]:
+        name, graph = f"digest-{self._token}", Graph()
+        leading = [*map(len, self.batch), len(self.starts)]
+        numbers = np.arange(math.prod(leading)).reshape(leading)
+        edges = [[0, *itertools.accumulate(map(len, blocks))] for blocks in self._blocks[:-2]]
+        keys = []
+        for row, (arguments,) in self._strips(f"read-{self._token}", graph, [self._needed]):
+            span = tuple(slice(edge[i], edge[i + 1]) for edge, i in zip(edges, row, strict=True))
+            keys.append(key := (name, *row))
+            graph[key] = Task(key, tasks.digest_channels, *arguments, numbers[span].ravel())
+        graph[name] = Task(name, _add_up, List(*map(TaskRef, keys)))
+        layers = HighLevelGraph.from_collections(name, graph, dependencies=[self.samples])
+        sums = Delayed(name, layers).compute()
+        return {str(self.channels[c]): f"{total % 2**128:032x}" for c, total in sums.items()}
+
+    @cached_property
+    def _token(self) -> str:
+        layout = self.batch, self.starts, self.length, self.precut, self.sources, self.targets
+        return tokenize(self.measure, self.samples.name, layout, self.dtype)
+
+    @property
+    def _name(self) -> str:
+        return f"{self.measure.name}-{self._token}"
+
+    @cached_property
+    def _needed(self) -> np.ndarray:
+        return np.unique([*self.sources, *self.targets, *self.measure.given])
+
+    @cached_property
+    def _blocks(self) -> list[list[np.ndarray]]:
+        """The blocks along each batch axis, then of window starts, sources and targets."""
+        leading = [*self.batch, self.starts]
+        pooled = self.samples.shape[-2] if self.measure.pool else 1
+        sizes = size_blocks(
+            self.measure,
+            [len(axis) for axis in leading],
+            len(self.sources),
+            len(self.targets),
+            len(self._needed),
+            self.length * pooled,
+            self.dtype.itemsize,
+        )
+        axes = [*leading, self.sources, self.targets]
+        return list(map(in_blocks, axes, [*sizes.leading, sizes.sources, sizes.targets]))
+
+    def _strips(
+        self, name: str, graph: Graph, groups: Sequence[np.ndarray]
+    ) -> Iterator[tuple[tuple[int, ...], list[tuple[Any, ...]]]]:
+        """Cut each row of blocks; yield its number, and each group's arguments for a task."""
+        cutter, channel_axis = Cutter(self.samples, name, graph), len(self.batch)
+        *batches, rows, _, _ = self._blocks
+        parts = [[cutter.along(axis, b) for b in blocks] for axis, blocks in enumerate(batches)]
+        pool = [cutter.along(-2, np.arange(self.samples.shape[-2]))] if self.measure.pool else []
+        channels = [cutter.along(channel_axis, group) for group in groups]
+        stretches = [cutter.stretch(starts, self.length) for starts in rows]
+        for *batch, row in np.ndindex(*map(len, batches), len(rows)):
+            chosen = [parts[axis][block] for axis, block in enumerate(batch)]
+            yield (
+                (*batch, row),
+                [
+                    (*cutter.cut([*chosen, part, *pool], stretches[row]), channel_axis, group)
+                    for part, group in zip(channels, groups, strict=True)
+                ],
+            )
+
+    def _result_graph(self) -> Graph:
+        graph, version = Graph(), tasks.installed_version()
+        *leading, sources, targets = self._blocks
+        n_groups = min(_MOST_GROUPS, max(len(sources), len(targets)))
+        groups = in_blocks(self._needed, math.ceil(len(self._needed) / n_groups))
+        group_of = {c: number for number, group in enumerate(groups) for c in group.tolist()}
+        tiles = [
+            (i, j, sorted({group_of[c] for c in [*sources[i], *targets[j], *self.measure.given]}))
+            for i, j in np.ndindex(len(sources), len(targets))
+        ]
+        prepare, name = f"prepare-{self._token}", self._name
+        cell = (0,) * len(self.measure.cell_shape)
+        for row, strips in self._strips(f"cut-{self._token}", graph, groups):
+            for number, arguments in enumerate(strips):
+                key = (prepare, *row, number)
+                graph[key] = Task(key, tasks.prepare_channels, *arguments, self.measure, version)
+            shown = row[:-1] if self.precut else row
+            shape = tuple(len(leading[axis][block]) for axis, block in enumerate(shown))
+            for i, j, needed in tiles:
+                key = (name, *shown, i, j, *cell)
+                prepared = List(*(TaskRef((prepare, *row, number)) for number in needed))
+                layout = sources[i], targets[j], shape
+                graph[key] = Task(
+                    key, tasks.fill_block, prepared, *layout, self.measure, self.dtype, version
+                )
+        return graph
+
+
+def _add_up(sums: Sequence[dict[int, int]]) -> Counter[int]:
+    total = Counter[int]()
+    for part in sums:
+        total.update(part)
+    return total

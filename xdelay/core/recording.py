@@ -1,0 +1,177 @@
+"""Every accepted shape of recording, brought into one."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import listing
+from xdelay.core.clock import regular_time
+from xdelay.core.timeline import Timeline, check_rate, read_timeline
+
+Data: TypeAlias = xr.Dataset | xr.DataArray
+
+BLOCK_SAMPLES = 2**20  # How many samples, over all channels, are read at a time.
+
+
+@dataclass(frozen=True)
+class Recording:
+    """`signal` has the dimensions (..., channel, time); a `window` dimension comes just before.
+
+    `preprocessing` is the input's attribute of that name: JSON text that results carry along.
+    """
+
+    signal: xr.DataArray
+    channels: list[Any]
+    timeline: Timeline
+    preprocessing: str | None
+
+    @property
+    def rate(self) -> float | None:
+        return self.timeline.rate
+
+    @property
+    def size(self) -> int:
+        return self.signal.sizes["time"]
+
+    def lazy(self) -> da.Array:
+        """The samples as a Dask array, in bounded blocks unless the user chose the chunks."""
+        variable = self.signal.variable
+        if variable.chunks is None:
+            # Whole rows of samples, for as many channels and trials as fit.
+            chunks, room = {}, BLOCK_SAMPLES
+            for dim in ["channel", "time", *reversed(variable.dims[:-2])]:
+                chunks[dim] = max(1, min(variable.sizes[dim], room))
+                room //= chunks[dim]
+            variable = variable.chunk(chunks)
+        return variable.data
+
+
+def make_recording(
+    samples: Any,
+    channels: Sequence[Any],
+    rate: float | None = None,
+    start: np.datetime64 | float = 0.0,
+    *,
+    leading_dims: Sequence[str] = (),
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.Dataset:
+    """The Dataset that readers and model systems return, from samples (..., channel, time)."""
+    recording = xr.Dataset(
+        {"signal": ((*leading_dims, "channel", "time"), samples)},
+        coords={"channel": label_array(channels)},
+        attrs=dict(attrs or {}),
+    )
+    if rate is None:
+        return recording
+    recording = recording.assign_coords(regular_time(samples.shape[-1], check_rate(rate), start))
+    recording["signal"].attrs["sampling_rate"] = float(rate)
+    return recording.assign_attrs(sampling_rate=float(rate))
+
+
+def label_array(labels: Sequence[Any]) -> np.ndarray:
+    """Labels as an array, with text as objects: Zarr has no standard type for fixed-width text."""
+    array = np.array(labels)
+    return np.array(labels, dtype=object) if array.dtype.kind == "U" else array
+
+
+def as_recording(
+    data: Data,
+    *,
+    var: Hashable | None = None,
+    dim: Hashable = "time",
+    channel_dim: Hashable = "channel",
+    sampling_rate: float | None = None,
+) -> Recording:
+    if isinstance(data, xr.Dataset):
+        signal = _signal_of(data, var, dim, channel_dim)
+    elif not isinstance(data, xr.DataArray):
+        raise TypeError(
+            f"A recording is an xarray Dataset or DataArray, not {type(data).__name__}. Use "
+            "xdelay.open_recording(path), or xr.DataArray(samples, dims=('channel', 'time'))."
+        )
+    elif var is not None:
+        raise ValueError(
+            f"var={var!r} picks a variable of a Dataset; leave it out for a DataArray."
+        )
+    else:
+        signal = data
+    _check_signal(signal, dim, channel_dim)
+    attrs = {**data.attrs, **signal.attrs}
+    timeline = read_timeline(signal, dim, sampling_rate, attrs.get("sampling_rate"))
+
+    renamed = {old: new for old, new in [(channel_dim, "channel"), (dim, "time")] if old != new}
+    for name in set(renamed.values()) - set(renamed):
+        if name in signal.dims:
+            raise ValueError(
+                f"The dimension {name!r} is in the way of dim={dim!r} and "
+                f"channel_dim={channel_dim!r}: rename it."
+            )
+        signal = signal.drop_vars(name, errors="ignore")
+    signal = signal.rename(renamed) if renamed else signal
+    signal = signal.transpose(..., "window", "channel", "time", missing_dims="ignore")
+
+    channels = signal["channel"].values.tolist()
+    channels = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in channels]
+    if repeated := [label for label, count in Counter(channels).items() if count > 1]:
+        raise ValueError(f"The channel names {listing(repeated)} are repeated: make them unique.")
+    return Recording(signal, channels, timeline, attrs.get("preprocessing"))
+
+
+def _check_signal(signal: xr.DataArray, dim: Hashable, channel_dim: Hashable) -> None:
+    for keyword, name in [("dim", dim), ("channel_dim", channel_dim)]:
+        if name not in signal.dims:
+            raise ValueError(
+                f"The recording has no dimension {name!r}, only {listing(signal.dims)}: name the "
+                f"right one with {keyword}=. Measures need time and at least two channels."
+            )
+    if dim == channel_dim:
+        raise ValueError(f"dim and channel_dim are both {dim!r}: name two different dimensions.")
+    if signal.dtype.kind not in "biuf":
+        raise ValueError(f"The samples have dtype {signal.dtype}: convert them to real numbers.")
+    for name, size in signal.sizes.items():
+        if size == 0:
+            raise ValueError(f"The recording is empty along {name!r}: check the selection.")
+
+
+def _signal_of(
+    data: xr.Dataset, var: Hashable | None, dim: Hashable, channel_dim: Hashable
+) -> xr.DataArray:
+    if var is not None:
+        if not isinstance(var, Hashable) or var not in data.data_vars:
+            raise ValueError(f"var={var!r} is not one of the variables {listing(list(data))}.")
+        return data[var]
+    bounds = data[dim].attrs.get("bounds") if dim in data.coords else None
+    series = [
+        name
+        for name, variable in data.data_vars.items()
+        if dim in variable.dims and name != bounds and variable.dtype.kind in "biufc"
+    ]
+    if not series:
+        raise ValueError(
+            f"No numeric variable has the dimension {dim!r}; the dimensions are "
+            f"{listing(list(data.dims))}. Name the time dimension with dim=."
+        )
+    whole = [name for name in series if channel_dim in data[name].dims]
+    if len(whole) > 1:
+        raise ValueError(f"The variables {listing(whole)} all hold channels: pick one with var=.")
+    if whole or (len(series) == 1 and data[series[0]].ndim > 1):
+        return data[(whole or series)[0]]
+    if len({frozenset(data[name].dims) for name in series}) > 1:
+        shapes = "; ".join(f"{name}{data[name].dims}" for name in series[:12])
+        raise ValueError(
+            f"With one variable per channel, all need the same dimensions, but there are {shapes}. "
+            "Select the variables first, or give var= and channel_dim=."
+        )
+    data = data[series].drop_vars(channel_dim, errors="ignore")
+    if any(data[name].encoding.get("source") and data[name].chunks is None for name in series):
+        # Stacking would read variables that are still in their file.
+        rows = data[series[0]].size // data.sizes[dim] * len(series)
+        data = data.assign(
+            {n: data[n].variable.chunk({dim: max(1, BLOCK_SAMPLES // rows)}) for n in series}
+        )
+    return data.to_dataarray(channel_dim)

@@ -1,0 +1,1 @@
+"""From results to answers: directions, delays, surrogates and significance."""

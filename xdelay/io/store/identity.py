@@ -1,0 +1,101 @@
+"""What a result was computed from, so that a store is only ever resumed by the same computation."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import listing
+from xdelay.core.selectable import origin_of
+
+
+def describe(dataset: xr.Dataset, blockwise: Collection[str]) -> dict[str, Any]:
+    """Everything that can be known without reading the recording."""
+    settings, labels = {}, {}
+    for name, variable in dataset.variables.items():
+        if name not in blockwise:
+            labels[str(name)] = f"{_preview(variable.values)} #{_hash(variable.values)}"
+        if name in dataset.data_vars:
+            attrs = {str(key): _plain(value) for key, value in variable.attrs.items()}
+            parameters = json.loads(attrs.pop("parameters", "{}"))
+            layout = {"dimensions": [[str(dim), size] for dim, size in variable.sizes.items()]}
+            settings[str(name)] = {**attrs, **parameters, **layout, "dtype": variable.dtype.name}
+    return {"settings": settings, "labels": labels}
+
+
+def digest_inputs(dataset: xr.Dataset, names: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Hash the samples behind each array. The file's name and place play no part."""
+    digests: dict[str, dict[str, Any]] = {}
+    for name in names:
+        data = dataset[name].data
+        if (origin := origin_of(data)) is not None:
+            digests[name] = {"channels": origin.digests()}
+        elif isinstance(data, np.ndarray):
+            digests[name] = {"values": _hash(data)}
+        else:
+            digests[name] = {"graph": data.name}
+    return digests
+
+
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """In words. Differences that merely follow from an earlier kind are left out."""
+    if stored["settings"].keys() != wanted["settings"].keys():
+        held, asked = (listing(list(side["settings"])) for side in (stored, wanted))
+        return [f"the store holds {held}, not {asked}"]
+    settings = [
+        change
+        for name in wanted["settings"]
+        for change in _changes(stored["settings"][name], wanted["settings"][name])
+    ]
+    causes = [change for change in settings if not change.startswith("dimensions ")]
+    labels = [f"the coordinate {change}" for change in _changes(stored["labels"], wanted["labels"])]
+    inputs = [
+        _changed_input(stored["inputs"][name], digests)
+        for name, digests in wanted.get("inputs", {}).items()
+        if digests != stored["inputs"][name]
+    ]
+    return list(dict.fromkeys(causes or labels or settings or inputs))
+
+
+def _changes(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
+    for key in sorted(stored.keys() | wanted.keys()):
+        before, now = stored.get(key), wanted.get(key)
+        if json.dumps(before, sort_keys=True) != json.dumps(now, sort_keys=True):
+            yield f"{key} is {_short(before)} in the store and {_short(now)} now"
+
+
+def _changed_input(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    if "channels" in stored and "channels" in wanted:
+        changed = [
+            c for c, digest in wanted["channels"].items() if stored["channels"].get(c) != digest
+        ]
+        return f"the input has changed: the samples of {listing(changed)} are not the same"
+    return "the input, or the steps from it to this array, have changed"
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list) and len(value) > 8:
+        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
+    return "unset" if value is None else str(value)
+
+
+def _preview(values: np.ndarray) -> str:
+    flat = values.ravel()
+    if flat.size <= 8:
+        return f"[{', '.join(map(str, flat))}]"
+    return f"[{flat[0]}, ..., {flat[-1]}] ({flat.size} values)"
+
+
+def _hash(values: np.ndarray) -> str:
+    if values.dtype.kind in "biufmM":
+        little = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1)
+        return hashlib.sha256(little.view(np.uint8).data).hexdigest()[:12]
+    return hashlib.sha256(json.dumps([str(v) for v in values.flat]).encode()).hexdigest()[:12]
+
+
+def _plain(value: Any) -> Any:
+    """As it will come back from JSON."""
+    return json.loads(json.dumps(value, default=lambda item: np.asarray(item).tolist()))

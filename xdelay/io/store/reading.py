@@ -1,0 +1,129 @@
+"""Opening a store, and asking how far it has got."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+import zarr
+from dask.base import tokenize
+
+from xdelay.io.store.location import Location, StoreLike
+from xdelay.io.store.manifest import FORMAT, Manifest, read_manifest
+
+
+@dataclass(frozen=True)
+class StoreStatus:
+    format: int
+    complete: bool
+    finished_blocks: int
+    blocks: int
+    settings: dict[str, dict[str, Any]]  # For each variable: its attributes and parameters.
+
+
+def store_status(store: StoreLike) -> StoreStatus | None:
+    """None where there is no xdelay store."""
+    location = Location.of(store)
+    manifest = read_manifest(location)
+    return None if manifest is None else _status(location, manifest)
+
+
+def _status(location: Location, manifest: Manifest) -> StoreStatus:
+    finished = {} if manifest.state == "creating" else manifest.finished_blocks(location)
+    return StoreStatus(
+        FORMAT,
+        manifest.state == "complete",
+        sum(map(len, finished.values())),
+        manifest.count_blocks(),
+        manifest.identity["settings"],
+    )
+
+
+def open_result(
+    store: StoreLike, partial: bool = False, *, storage_options: Mapping[str, Any] | None = None
+) -> Any:
+    """Open what `to_zarr` wrote, lazily.
+
+    Parameters
+    ----------
+    store
+        A path, a URL such as "s3://bucket/night.zarr", or a Zarr store.
+    partial
+        Open an unfinished store too. Its missing blocks read as NaN, and the attribute
+        `unfinished` says how many there are.
+    storage_options
+        For a URL, passed on to fsspec.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        Whichever was written.
+    """
+    location = Location.of(store, storage_options)
+    manifest = read_manifest(location)
+    if manifest is None:
+        if not location.is_taken():
+            raise FileNotFoundError(f"There is no store at {location}.")
+        raise ValueError(
+            f"{location} is not an xdelay store: open_result reads what to_zarr wrote."
+        )
+    status = _status(location, manifest)
+    progress = f"{status.finished_blocks} of {status.blocks} blocks are done"
+    if manifest.state == "creating" or not (status.complete or partial):
+        look = "" if manifest.state == "creating" else ", or look at it with partial=True"
+        raise ValueError(
+            f"{location} is unfinished: {progress}. Repeat the call that wrote it to resume{look}."
+        )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Object at .* is not recognized")  # The lock.
+        dataset = xr.open_zarr(
+            location.store,
+            chunks=None,
+            consolidated=status.complete,
+            zarr_format=3,
+            decode_timedelta=None,
+        )
+    token = tokenize(manifest.run, status.finished_blocks)
+    dataset = _with_blocks(dataset, manifest, f"{_prefix(location)}{token}")
+    result = dataset if manifest.variable is None else dataset[manifest.variable]
+    return result if status.complete else result.assign_attrs(unfinished=progress)
+
+
+def _with_blocks(dataset: xr.Dataset, manifest: Manifest, name: str) -> xr.Dataset:
+    """Chunk the large arrays as they are stored, and load the small ones."""
+    chunks = {member: dataset[member].encoding["chunks"] for member in manifest.blockwise}
+    dataset = dataset.drop_encoding()
+    for member, variable in list(dataset.variables.items()):
+        if member in chunks:
+            dataset[member] = variable.chunk(
+                dict(zip(variable.dims, chunks[str(member)], strict=True)),
+                from_array_kwargs={"name": f"{name}-{member}"},
+            )
+        else:
+            loaded = variable.to_base_variable().compute()
+            dataset[member] = loaded.astype(object) if loaded.dtype.kind == "T" else loaded
+    for key in ("xdelay_format", "xdelay_state", "xdelay_manifest"):
+        del dataset.attrs[key]
+    return dataset
+
+
+def _prefix(location: Location) -> str:
+    return f"stored-{tokenize(str(location))}-"
+
+
+def reads_from(dataset: xr.Dataset, location: Location) -> bool:
+    """Whether computing `dataset` would read the store, however that was opened."""
+    graph = dataset.__dask_graph__()
+    for name, layer in graph.layers.items() if graph is not None else ():
+        if _prefix(location) in str(name):
+            return True
+        if str(name).startswith("original-"):
+            for array in layer.values():
+                # xarray and Dask wrap the Zarr array in several adapters.
+                while array is not None and not isinstance(array, zarr.Array):
+                    inner = (getattr(array, a, None) for a in ("array", "_array", "value"))
+                    array = next((item for item in inner if item is not None), None)
+                if array is not None and str(Location.of(array.store)) == str(location):
+                    return True
+    return False

@@ -1,0 +1,145 @@
+"""Delayed symbolic transfer entropy."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.durations import Lags, Length, check_integer, to_lags, to_samples
+from xdelay.core.engine import pairwise
+from xdelay.core.measure import Measure, check_min_valid
+from xdelay.core.recording import Data
+from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.kernels.ste_cost import seconds_per_pair
+
+
+def ste(
+    recording: Data,
+    m: int = 3,
+    lag: Length = 1,
+    max_delay: Length = 25,
+    tau1: Lags | None = None,
+    tau2: Lags | None = None,
+    *,
+    min_valid: float = 1.0,
+    **options: Unpack[Options],
+) -> xr.DataArray:
+    """Delayed symbolic transfer entropy from each source to each target, in bits.
+
+    Each window is turned into symbols: symbol i is the permutation that sorts the samples
+    i, i + lag, ..., i + (m - 1) lag, and of equal values the earlier comes first. With source
+    symbols X and target symbols Y,
+
+        T(tau1, tau2) = I(Y[i]; X[i - tau2] | Y[i - tau1]),
+
+    from the plain frequencies over every i from max(tau1, tau2) on. `[source=a, target=b]` is the
+    evidence that a drives b. The largest value need not mark the delay: read it with `delays`.
+
+    Parameters
+    ----------
+    recording
+        A Dataset or DataArray of channels over time.
+    m
+        Samples in a symbol, from 2 to 7.
+    lag
+        Distance between them, in samples or as a duration such as "15ms".
+    max_delay
+        `tau1` and `tau2` run from 1 to this, unless they are given.
+    tau1, tau2
+        How far to look into the past of the target and of the source: one lag, or an increasing
+        sequence. tau1 = tau2 = 1 is the measure without delays.
+    min_valid
+        A window in which a channel is constant, or has a missing or infinite value, is NaN for
+        that channel's pairs. Below 1, windows with at least this share of their samples are kept,
+        and each value uses the i whose three symbols are all complete.
+    **options
+        `window`, `step`, `sources`, `targets` and the other keywords of `Options`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, with dimensions (..., window, source, target, tau1, tau2).
+
+    References
+    ----------
+    Staniek and Lehnertz, Phys. Rev. Lett. 100, 158101 (2008).
+    Dickten and Lehnertz, Phys. Rev. E 90, 062706 (2014).
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xdelay
+    >>> x = np.random.default_rng(0).normal(size=2000)
+    >>> rec = xr.Dataset({"x": ("time", x), "y": ("time", np.roll(x, 7))})
+    >>> grid = xdelay.ste(rec, max_delay=10).sel(source="x", target="y")
+    >>> int(grid.mean(["window", "tau1"]).idxmax("tau2").compute())
+    7
+    """
+    scope = make_scope(recording, **options)
+    m, spacing, n_symbols = check_embedding(scope, m, lag)
+    lags = {
+        name: _check_lags(scope, n_symbols, name, given, max_delay)
+        for name, given in [("tau1", tau1), ("tau2", tau2)]
+    }
+    min_valid = check_min_valid(min_valid)
+    measure = Measure(
+        name="ste",
+        long_name="symbolic transfer entropy",
+        units="bits",
+        parameters={"m": m, "lag": spacing, "min_valid": min_valid},
+        prepare=partial(_symbols, m=m, lag=spacing),
+        kernel=partial(_grids, m=m, tau1=lags["tau1"], tau2=lags["tau2"]),
+        seconds_per_pair=seconds_per_pair(n_symbols, math.factorial(m), *lags.values()),
+        seconds_per_channel=2e-9 * m * scope.length,
+        lags=lags,
+        min_valid=min_valid,
+    )
+    return pairwise(scope, measure)
+
+
+def check_embedding(scope: Scope, m: int, lag: Length) -> tuple[int, int, int]:
+    """Return m, the lag in samples, and how many symbols a window then holds."""
+    m, spacing = check_integer("m", m, 2, 7), to_samples("lag", lag, scope.rate)
+    longest = (scope.length - 3) // (m - 1)
+    if longest < 1:
+        raise ValueError(
+            f"A window of {scope.length} samples is too short for m={m}: it needs at least {m + 2}."
+        )
+    if spacing > longest:
+        raise ValueError(
+            f"lag={lag!r} is too long for m={m} and a window of {scope.length} samples: give a lag "
+            f"from 1 to {longest} samples, or a longer window."
+        )
+    return m, spacing, scope.length - (m - 1) * spacing
+
+
+def _check_lags(
+    scope: Scope, n_symbols: int, name: str, given: Lags | None, max_delay: Length
+) -> np.ndarray:
+    if given is None:
+        name, last = "max_delay", to_samples("max_delay", max_delay, scope.rate)
+    else:
+        lags = to_lags(name, given, scope.rate)
+        last = int(lags[-1])
+    if last >= n_symbols:
+        raise ValueError(
+            f"{name} reaches {last} samples, but a window of {scope.length} samples holds only "
+            f"{n_symbols} symbols: keep {name} from 1 to {n_symbols - 1}, or use a longer window."
+        )
+    return np.arange(1, last + 1, dtype=np.int64) if given is None else lags
+
+
+def _symbols(samples: np.ndarray, m: int, lag: int) -> np.ndarray:
+    from xdelay.kernels.symbols import symbolise
+
+    return symbolise(samples, m, lag)
+
+
+def _grids(
+    sources: Sequence[np.ndarray], target: np.ndarray, m: int, tau1: np.ndarray, tau2: np.ndarray
+) -> np.ndarray:
+    from xdelay.kernels.ste import ste_grids
+
+    return ste_grids(np.array(sources), target, math.factorial(m), tau1, tau2)
