@@ -1,0 +1,1 @@
+"""Results to figures. Matplotlib is imported only when one is drawn."""
