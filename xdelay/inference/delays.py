@@ -1,0 +1,125 @@
+"""`delays`: from a scan over delays to a table, by the method that fits the measure."""
+
+import importlib
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+
+from xdelay.core.channels import listing
+from xdelay.core.durations import check_integer
+from xdelay.inference.groups import Grouping, for_each_group
+from xdelay.inference.table import check_share
+
+# Each module has `delays(result, **common)` and `links(recording, alpha=, **common, **keywords)`,
+# where `common` is what `check_common` returns.
+_MODULES = {
+    "ste": "symbolic",
+    "te": "transfer",
+    "mit": "transfer",
+    "reconstruction": "reconstruction",
+}
+
+
+def delays(
+    result: xr.DataArray,
+    *,
+    by: Grouping | None = None,
+    n_delays: int = 1,
+    confidence: float = 0.95,
+    profiles: bool = False,
+    seed: int = 0,
+    **keywords: Any,
+) -> xr.Dataset:
+    """Which channel drives which, and how late, read from a scan over delays.
+
+    Windows and trials are pooled, without those that are NaN; other dimensions are kept. A lazy
+    or stored result is read once, in bounded memory. For p-values, use `links`.
+
+    Parameters
+    ----------
+    result
+        From `ste`, `te`, `mit` or `reconstruction`.
+    by
+        One table for each group of windows or trials, along a new dimension `group`. Give the
+        name of a coordinate ("window.hour" works too), a label for each window, or a function
+        from the `window` coordinate to the labels. A missing label is in no group.
+    n_delays
+        The most delays to list for a link, strongest first. Above 1, there is a dimension `rank`.
+    confidence
+        The probability with which the interval should hold the delay.
+    profiles
+        Add `profile`, the evidence for each delay `u`.
+    seed
+        For the resampling.
+    **keywords
+        Those of one method only.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (..., source, target). `delay_samples` and `delay_seconds` say how much later the
+        source acts on the target, and are NaN for a direction with no evidence. `lower_samples`
+        and `upper_samples` are the interval, ends included. `strength` is the size of the
+        evidence, in the measure's units, and `pattern` its shape. `at_edge` says that the delay
+        lies at an end of the scan, so that the true one may lie beyond.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, xdelay
+    >>> x, noise = np.random.default_rng(0).normal(size=(2, 4000))
+    >>> rec = xr.Dataset({"x": ("time", x), "y": ("time", np.roll(x, 7) + noise)})
+    >>> xdelay.delays(xdelay.ste(rec, window=500)).delay_samples.values
+    array([[nan,  7.],
+           [nan, nan]])
+    """
+    common = check_common(n_delays, confidence, profiles, seed)
+    result = _with_pairs(result)
+    tabulate = partial(method_module(_method_of(result)).delays, **common, **keywords)
+    return tabulate(result) if by is None else for_each_group(result, by, tabulate)
+
+
+def check_common(n_delays: int, confidence: float, profiles: bool, seed: int) -> dict[str, Any]:
+    return {
+        "n_delays": check_integer("n_delays", n_delays, 1, 100),
+        "confidence": check_share("confidence", confidence),
+        "profiles": bool(profiles),
+        "seed": check_integer("seed", seed, 0),
+    }
+
+
+def method_module(method: str) -> ModuleType:
+    if not isinstance(method, str) or method not in _MODULES:
+        raise ValueError(f"method={method!r} finds no delays: use {listing(list(_MODULES))}.")
+    return importlib.import_module(f"xdelay.inference.{_MODULES[method]}")
+
+
+def _with_pairs(result: xr.DataArray) -> xr.DataArray:
+    """A selected source or target becomes a dimension again."""
+    sides = ("source", "target")
+    if not isinstance(result, xr.DataArray) or any(
+        side not in result.dims and side not in result.coords for side in sides
+    ):
+        raise ValueError(
+            "delays needs the result of a measure, a DataArray with 'source' and 'target', as in "
+            "rec.delay.ste().delay.delays(). To start from a recording, use links."
+        )
+    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
+        raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
+    selected = [side for side in sides if side not in result.dims]
+    return result.expand_dims(selected) if selected else result
+
+
+def _method_of(result: xr.DataArray) -> str:
+    for name in (result.attrs.get("measure"), result.name):
+        if name in _MODULES:
+            return str(name)
+    if "tau2" in result.dims:
+        return "ste"
+    if "u" in result.dims:
+        return "reconstruction" if result["u"].values[0] == 0 else "te"
+    raise ValueError(
+        f"{result.name or 'This result'} has no scan over delays to read. Use the result of "
+        f"{listing(list(_MODULES))}, with its dimension 'tau2' or 'u'."
+    )
