@@ -1,0 +1,63 @@
+"""Input files: finding them, and making sure that they stay what they were when opened."""
+
+import os
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import FileIO
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A file as it was when it was opened. Each read opens it anew, so threads share nothing."""
+
+    path: str
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> "Stamp":
+        absolute = Path(path).absolute()
+        status = absolute.stat()
+        return cls(str(absolute), status.st_size, status.st_mtime_ns)
+
+    @property
+    def name(self) -> str:
+        return Path(self.path).name
+
+    def check(self) -> None:
+        try:
+            status = Path(self.path).stat()
+        except OSError as error:
+            raise FileNotFoundError(
+                f"The process on {socket.gethostname()} cannot see {self.path} ({error.strerror}). "
+                "The file must stay in place while it is used, and on a cluster every worker "
+                "needs it under this same path."
+            ) from None
+        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
+            what = "size" if status.st_size != self.size else "modification time"
+            raise ValueError(
+                f"{self.path} has changed since it was opened, or {socket.gethostname()} sees a "
+                f"different file there: its {what} differs. Open the recording again; copies on "
+                "workers must keep their modification time."
+            )
+
+    @contextmanager
+    def open(self) -> Iterator[FileIO]:
+        self.check()
+        with FileIO(self.path) as file:
+            yield file
+
+
+def read_at(file: FileIO, offset: int, size: int) -> bytes:
+    """Exactly `size` bytes from `offset` on."""
+    file.seek(offset)
+    data = file.read(size)
+    while len(data) < size:
+        more = file.read(size - len(data))
+        if not more:
+            raise ValueError(f"{file.name} was cut short while it was read: open it again.")
+        data += more
+    return data

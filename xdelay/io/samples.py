@@ -1,0 +1,104 @@
+"""Samples that are still in their files, laid out on one regular axis with NaN in the gaps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+MOST_MISSING = 2**34  # Samples in all gaps together: 194 days at 1024 Hz.
+
+RUN = np.dtype([("position", "i8"), ("length", "i8"), ("reader", "i8"), ("first", "i8")])
+
+
+class Reader(Protocol):
+    """Gives the samples of one file, or of a part of one, as they are stored: without gaps."""
+
+    def read(self, rows: np.ndarray, first: int, out: np.ndarray) -> None:
+        """Fill `out`, which is (rows, samples), from the stored sample `first` on."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A (channel, time) array of float64 that reads nothing until `read` is called.
+
+    Each of the `runs`, in order of time, puts `length` samples of a `reader`, from its sample
+    `first` on, at a `position`. `rows` holds, for each reader, its numbers for the channels.
+    `identity` is text that differs whenever the readers' values may.
+    """
+
+    readers: Sequence[Reader]
+    rows: np.ndarray
+    runs: np.ndarray
+    size: int
+    identity: str
+
+    @classmethod
+    def of(cls, reader: Reader, rows: Sequence[int], runs: np.ndarray, identity: str) -> "Samples":
+        size = int(runs["position"][-1] + runs["length"][-1])
+        return cls([reader], np.array([rows]), runs, size, identity)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.shape[1], self.size
+
+    def channels(self, chosen: slice | Sequence[int] | np.ndarray) -> "Samples":
+        return replace(self, rows=self.rows[:, chosen])
+
+    def span(self, start: int, stop: int) -> "Samples":
+        """The samples from `start` to `stop`, with only the readers that they need."""
+        positions = self.runs["position"]
+        low = max(0, int(positions.searchsorted(start, "right")) - 1)
+        runs = self.runs[low : positions.searchsorted(stop)].copy()
+        skipped = np.maximum(start - runs["position"], 0)
+        runs["first"] += skipped
+        runs["position"] += skipped - start
+        runs["length"] = np.minimum(runs["length"] - skipped, stop - start - runs["position"])
+        runs = runs[runs["length"] > 0]
+        first, last = (int(runs["reader"][0]), int(runs["reader"][-1]) + 1) if runs.size else (0, 0)
+        runs["reader"] -= first
+        return Samples(self.readers[first:last], self.rows[first:last], runs, stop - start, "")
+
+    def read(self) -> np.ndarray:
+        out = np.empty(self.shape)
+        if self.runs["length"].sum() < self.size:
+            out.fill(np.nan)
+        bounds = self.runs["reader"].searchsorted(np.arange(len(self.readers) + 1))
+        for number, reader in enumerate(self.readers if out.size else ()):
+            runs = self.runs[bounds[number] : bounds[number + 1]].tolist()
+            if len(runs) == 1:
+                position, length, _, first = runs[0]
+                reader.read(self.rows[number], first, out[:, position : position + length])
+            elif runs:
+                origin = runs[0][3]
+                stored = np.empty((len(out), runs[-1][3] + runs[-1][1] - origin))
+                reader.read(self.rows[number], origin, stored)
+                for position, length, _, first in runs:
+                    out[:, position : position + length] = stored[:, first - origin :][:, :length]
+        return out
+
+    def gaps(self) -> np.ndarray:
+        """The start and the stop of each stretch that no run covers, as (gap, 2)."""
+        starts = np.append(0, self.runs["position"] + self.runs["length"])
+        stops = np.append(self.runs["position"], self.size)
+        return np.column_stack([starts, stops])[stops > starts]
+
+
+def make_runs(firsts: Sequence[int] | np.ndarray, positions: np.ndarray, total: int) -> np.ndarray:
+    """Runs of one reader with `total` samples: from each of `firsts` to the next."""
+    runs = np.zeros(len(firsts), RUN)
+    runs["first"], runs["position"] = firsts, positions
+    runs["length"] = np.diff(firsts, append=total)
+    return runs
+
+
+def unbroken(total: int) -> np.ndarray:
+    return make_runs([0], np.zeros(1, np.int64), total)
+
+
+def check_missing(missing: float, where: str) -> None:
+    if not missing <= MOST_MISSING:
+        raise ValueError(
+            f"{where}: the gaps add up to {missing:.3g} samples, and the limit is "
+            f"{MOST_MISSING:.3g}. Check the times, or open the parts one by one."
+        )

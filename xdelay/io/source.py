@@ -1,0 +1,37 @@
+"""What a reader knows about a recording before any sample is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.recording import label_array, make_recording
+from xdelay.io.blocks import as_dask
+from xdelay.io.samples import Samples
+
+
+@dataclass(frozen=True)
+class Source:
+    """`start` is a date, or seconds, or None where the file does not say when it begins."""
+
+    name: str
+    samples: Samples
+    channels: list[str]
+    units: list[str]
+    rate: float | None
+    start: np.datetime64 | float | None
+
+    def dataset(self, data: Any = None) -> xr.Dataset:
+        """The recording, with `data` as its samples, or else a Dask array."""
+        data = as_dask(self.samples) if data is None else data
+        start = 0.0 if self.start is None else self.start
+        return with_units(make_recording(data, self.channels, self.rate, start), self.units)
+
+
+def with_units(recording: xr.Dataset, units: Sequence[str]) -> xr.Dataset:
+    """Add the coordinate `unit`, unless no channel has one."""
+    return (
+        recording.assign_coords(unit=("channel", label_array(units))) if any(units) else recording
+    )
