@@ -6,7 +6,10 @@ from typing import Any
 
 import xarray as xr
 
+from xdelay.inference.delays import delays
 from xdelay.inference.directionality import directionality
+from xdelay.inference.links import links
+from xdelay.inference.surrogates import effective, surrogate_values, surrogates
 from xdelay.io.store.writing import to_zarr
 from xdelay.measures.symbolic import ste
 
@@ -27,7 +30,13 @@ class DelayAccessor:
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
+    surrogates = _method(surrogates)
+
     ste = _method(ste)
+    links = _method(links)
+    surrogate_values = _method(surrogate_values)
+    effective = _method(effective)
 
     directionality = _method(directionality)
     to_zarr = _method(to_zarr)
+    delays = _method(delays)

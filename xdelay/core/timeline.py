@@ -118,7 +118,9 @@ def _only_rounded(steps: np.ndarray, gaps: np.ndarray) -> bool:
     """Whether the long steps are an even axis saved coarsely, as 800 Hz is in milliseconds."""
     if gaps.mean() < 0.02 or gaps.sum() < 5:
         return False
-    return bool(np.ptp(np.cumsum(steps - steps.mean())) <= 1.001 * steps.min())
+    positions, drift = np.arange(steps.size), np.cumsum(steps - steps.mean())
+    off_line = drift - np.polynomial.Polynomial.fit(positions, drift, 1)(positions)
+    return bool(np.ptp(off_line) <= 1.05 * steps.min())
 
 
 def _simplest_rate(step: float, tolerance: float) -> float:

@@ -14,6 +14,7 @@ from xdelay.core.measure import Measure, check_min_valid
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.kernels.ste_cost import seconds_per_pair
+from xdelay.measures.short_windows import warn_if_short
 
 
 def ste(
@@ -96,6 +97,7 @@ def ste(
         lags=lags,
         min_valid=min_valid,
     )
+    warn_if_short(scope.length, m)
     return pairwise(scope, measure)
 
 

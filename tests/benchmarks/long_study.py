@@ -1,0 +1,95 @@
+"""The 36-hour study from EDF to Zarr: time beside the kernel's, two cores beside one, and memory.
+
+    python tests/benchmarks/long_study.py FOLDER [--hours 36]
+
+FOLDER needs 3 GB. Each run is a fresh `xdelay ste` process, start-up included.
+"""
+
+import argparse
+import math
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import xdelay
+from xdelay.kernels.ste import ste_grids
+from xdelay.kernels.symbols import symbolise
+
+sys.path.insert(0, str(Path(__file__).parents[2] / "examples"))
+from long_study import save_as_edf
+
+WINDOW, M, LAG, LAGS = 4096, 5, 3, np.arange(1, 51)
+
+
+def kernel_seconds(edf):
+    """The grid kernel alone on one thread, from 100 windows spread over the recording."""
+    signal = xdelay.open_recording(edf)["signal"]
+    windows, seconds = signal.sizes["time"] // WINDOW, []
+    for window in np.linspace(0, windows - 1, 101).astype(int):
+        samples = signal[:, window * WINDOW : (window + 1) * WINDOW].values
+        symbols = np.array([symbolise(channel, M, LAG) for channel in samples])
+        calls = [(np.delete(symbols, c, 0), symbols[c]) for c in range(len(symbols))]
+        begun = time.perf_counter()
+        for sources, target in calls:
+            ste_grids(sources, target, math.factorial(M), LAGS, LAGS)
+        seconds.append(time.perf_counter() - begun)
+    return np.mean(seconds[1:]) * windows
+
+
+def measure(*command):
+    """Seconds and peak megabytes of a process. Local workers are its threads."""
+    begun = time.perf_counter()
+    # Started by a small process, because the peak of a parent counts for its children.
+    watcher = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    output = subprocess.run(
+        [sys.executable, "-c", watcher, sys.executable, *map(str, command)],
+        capture_output=True,
+        text=True,
+        check=True,
+    ).stdout.splitlines()
+    return time.perf_counter() - begun, int(output[-1]) / 1e3, output[:-1]
+
+
+def run(edf, workers):
+    store = edf.with_suffix(".zarr")
+    shutil.rmtree(store, ignore_errors=True)
+    options = ["--window", WINDOW, "--m", M, "--lag", LAG, "--max-delay", 50, "--workers", workers]
+    seconds, peak, output = measure("-m", "xdelay", "ste", edf, "-o", store, *options)
+    size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
+    print(
+        f"{edf.stem}, {workers} core(s): {seconds:.1f} s, {peak:.0f} MB, {size / 1e9:.2f} GB stored"
+    )
+    print(f"    ({output[1]})", flush=True)
+    return seconds, peak
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--hours", type=float, default=36)
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    files = {h: arguments.folder / f"{h:g}h.edf" for h in (arguments.hours / 10, arguments.hours)}
+    for hours, edf in files.items():
+        if not edf.exists():
+            save_as_edf(xdelay.systems.eeg_network(f"{hours}h"), edf)
+    short, long = files.values()
+
+    kernel = kernel_seconds(long)
+    print(f"kernel alone: {kernel:.1f} s on one of {os.cpu_count()} cores", flush=True)
+    (_, short_peak), (two, peak), (one, _) = run(short, 2), run(long, 2), run(long, 1)
+    print(f"two cores / (kernel / 2): {two / (kernel / 2):.2f}")
+    print(f"one core / two cores: {one / two:.2f}")
+    print(f"peak memory, long / short: {peak / short_peak:.2f}")
+
+
+if __name__ == "__main__":
+    main()
