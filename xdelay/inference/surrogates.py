@@ -17,6 +17,7 @@ from xdelay.core.durations import Length, check_integer
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import BLOCK_SAMPLES, Data
 from xdelay.core.scope import RecordingOptions, Scope, make_scope
+from xdelay.inference.flow import mean_of_valid
 from xdelay.kernels.iaaft import iaaft
 
 Kind: TypeAlias = Literal["shift", "windows", "trials", "iaaft"]
@@ -195,9 +196,7 @@ def effective(
     real = measure(recording, **measure_keywords)
     # Coordinates of the full shape, such as error bands, describe the raw value only.
     real = real.drop_vars([name for name, c in real.coords.items() if c.ndim == real.ndim])
-    # Dividing by the count, unlike `mean`, is silent where every surrogate is NaN.
-    count = chance.count("surrogate").astype(chance.dtype)
-    mean = chance.sum("surrogate") / count.where(count > 0)
+    mean = mean_of_valid(chance, "surrogate")
     corrected = real.copy(deep=False, data=real.data - mean.data.rechunk(real.data.chunks))
     long_name = f"effective {real.attrs.get('long_name', real.name)}"
     corrected.attrs = {**chance.attrs, "long_name": long_name, "derived": "effective"}
