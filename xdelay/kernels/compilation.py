@@ -1,17 +1,88 @@
 """How every kernel is compiled: without the GIL, and cached wherever a cache can be written."""
 
+import ast
+import contextlib
+import functools
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_LOCK_SECONDS = 10
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. Parallelism is left to Dask."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable, so each process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**_OPTIONS)(function)
+    # With no writable cache folder, or no source to stamp, each process compiles for itself.
+    with contextlib.suppress(RuntimeError, OSError):
+        compiled._cache = _SharedCache(function)
+    return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """A part of a kernel, which only compiled code calls. It is cached within its callers."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+class _SharedCache(FunctionCache):
+    """Numba's cache, mended in two ways.
+
+    Numba watches only a function's own file, though its machine code includes that of its callees.
+    Here the entry also expires with every file of the same folder that this one imports.
+
+    Numba writes the index and the code in two steps and numbers the code files, so two processes
+    that save different signatures at once can leave one's code under the other's name. Here one
+    process at a time reads or writes. A cache that cannot be locked or written is passed over.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()  # Slow the first time, so not under the lock.
+        with contextlib.suppress(OSError, NotImplementedError), self._lock():
+            return super().load_overload(sig, target_context)
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError, NotImplementedError), self._lock():
+            super().save_overload(sig, data)
+
+    def _lock(self) -> filelock.BaseFileLock:
+        return filelock.FileLock(Path(self.cache_path) / "kernels.lock", timeout=_LOCK_SECONDS)
+
+
+def _stamp(source: Path) -> str:
+    """A digest of `source` and of the files beside it that it imports, however indirectly."""
+    digests: dict[Path, bytes] = {}
+    waiting = [source]
+    while waiting:
+        path = waiting.pop()
+        if path not in digests:
+            text = path.read_bytes()
+            digests[path] = hashlib.sha256(text).digest()
+            siblings = (path.with_name(f"{name}.py") for name in _imported_names(text))
+            waiting.extend(sibling for sibling in siblings if sibling.is_file())
+    return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
+
+
+@functools.cache
+def _imported_names(text: bytes) -> frozenset[str]:
+    """The last part of every name in a module's top-level imports."""
+    names = []
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            names += [alias.name for alias in node.names]
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names.append(node.module)
+    return frozenset(name.rpartition(".")[2] for name in names)

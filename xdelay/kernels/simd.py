@@ -1,0 +1,220 @@
+"""Vectors of 64 unsigned integers as values in Numba code.
+
+Everything here is generic LLVM, which lowers a vector of bytes to one AVX-512 register, two AVX2
+registers or four NEON registers. Vectors take `+ & | ^ <<`; an integer on the right stands for 64
+copies of itself. Nothing checks bounds, and arrays must be contiguous.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 64
+
+Vector: TypeAlias = Any
+Pointer: TypeAlias = Any
+
+
+class VectorType(types.Type):
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(name=f"Vector(uint{bits})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        super().__init__(manager, vector, _lanes_of(vector.bits))
+
+
+_BYTES = VectorType(8)
+_on_arrays: Callable[[Any], Any] = intrinsic  # Untyped, as callers do not pass the typing context.
+
+
+def _lanes_of(bits: int) -> ir.VectorType:
+    return ir.VectorType(ir.IntType(bits), LANES)
+
+
+def _spread(builder: Any, value: Any, like: ir.VectorType) -> Any:
+    """`value` if it is a vector, else that integer in every lane."""
+    if isinstance(value.type, ir.VectorType):
+        return value
+    resize = builder.trunc if value.type.width > like.element.width else builder.zext
+    first = builder.insert_element(like(None), resize(value, like.element), ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _lanes_of(32)(None))
+
+
+def _call(builder: Any, name: str, returns: ir.Type, *args: Any) -> Any:
+    """Call the LLVM intrinsic `name` that suits the first argument's type."""
+    first = args[0].type
+    is_vector = isinstance(first, ir.VectorType)
+    suffix = f"v{LANES}{first.element}" if is_vector else str(first)
+    signature = ir.FunctionType(returns, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, args)
+
+
+def _address(builder: Any, start: Any, index: Any, bits: int) -> Any:
+    element = builder.gep(start, [builder.zext(index, ir.IntType(64))])
+    return builder.bitcast(element, _lanes_of(bits).as_pointer())
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    @type_callable(function)
+    def _type(context: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            fits = right == left or isinstance(right, types.Integer)
+            return left if isinstance(left, VectorType) and fits else None
+
+        return result
+
+    @lower_builtin(function, VectorType, VectorType)
+    @lower_builtin(function, VectorType, types.Integer)
+    def _lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(args[0], _spread(builder, args[1], args[0].type))
+
+
+_define_operator(operator.add, "add")
+_define_operator(operator.and_, "and_")
+_define_operator(operator.or_, "or_")
+_define_operator(operator.xor, "xor")
+_define_operator(operator.lshift, "shl")
+
+
+def _instruction(result: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function for compiled code.
+
+    `result` maps the Numba types of the arguments to that of the result.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def name(*args: Any) -> Any:
+            raise TypeError(f"{emit.__name__} exists only in compiled code")
+
+        def typer(a: Any = None, b: Any = None, c: Any = None) -> Any:
+            return result(*(kind for kind in (a, b, c) if kind is not None))
+
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = emit(builder, *args)
+            return context.get_dummy_value() if value is None else value
+
+        name.__name__, name.__doc__ = emit.__name__, emit.__doc__
+        type_callable(name)(lambda context: typer)
+        lower_builtin(name, types.VarArg(types.Any))(lower)
+        return name
+
+    return define
+
+
+@_on_arrays
+def pointer(typing_context: Any, array: Any) -> Any:
+    """The array's first element, for indexing without Python's negative indices.
+
+    The pointer does not keep the array alive: take it only of a kernel's arguments.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return (types.CPointer(array.dtype)(array), lower) if array.layout == "C" else None
+
+
+@_instruction(lambda start, index: start)
+def advance(builder: Any, start: Any, index: Any) -> Any:
+    """The pointer to `start[index]`."""
+    return builder.gep(start, [builder.zext(index, ir.IntType(64))])
+
+
+@_instruction(lambda table, index: table.dtype)
+def look_up(builder: Any, table: Any, index: Any) -> Any:
+    """`table[index]`, kept from becoming part of a gather, which is slower than separate loads."""
+    address = builder.gep(table, [builder.zext(index, ir.IntType(64))])
+    return builder.load_atomic(address, "unordered", table.type.pointee.width // 8)
+
+
+@_instruction(lambda: _BYTES)
+def zeros(builder: Any) -> Any:
+    """64 bytes of zero."""
+    return _lanes_of(8)(None)
+
+
+@_instruction(lambda start, index: VectorType(start.dtype.bitwidth))
+def load(builder: Any, start: Any, index: Any) -> Any:
+    """`start[index : index + 64]`."""
+    return builder.load(_address(builder, start, index, start.type.pointee.width), align=1)
+
+
+@_instruction(lambda start, index, vector: types.none)
+def store(builder: Any, start: Any, index: Any, vector: Any) -> None:
+    """`start[index : index + 64] = vector`, widened to the pointer's type."""
+    bits = start.type.pointee.width
+    wide = vector if vector.type.element.width == bits else builder.zext(vector, _lanes_of(bits))
+    builder.store(wide, _address(builder, start, index, bits), align=1)
+
+
+@_instruction(lambda start, vector, factor: types.none)
+def add_scaled(builder: Any, start: Any, vector: Any, factor: Any) -> None:
+    """`start[:64] += vector * factor`, in the pointer's type."""
+    wide = _lanes_of(start.type.pointee.width)
+    address = builder.bitcast(start, wide.as_pointer())
+    product = builder.mul(builder.zext(vector, wide), _spread(builder, factor, wide))
+    builder.store(builder.add(builder.load(address, align=1), product), address, align=1)
+
+
+@_instruction(lambda counts, left, right: counts)
+def tally(builder: Any, counts: Any, left: Any, right: Any) -> Any:
+    """`counts + (left == right)`."""
+    equal = builder.icmp_unsigned("==", left, _spread(builder, right, left.type))
+    if "+avx512bw" not in cpu_target.target_context.codegen().magic_tuple()[2]:
+        return builder.sub(counts, builder.sext(equal, counts.type))
+    # AVX-512 can add under a mask, but LLVM spends a third instruction if it knows that the addend
+    # is 1. An empty piece of assembly hides that.
+    word = ir.IntType(32)
+    one = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [word(1)], side_effect=False)
+    one.attributes.add("readnone")
+    one.attributes.add("nounwind")
+    return builder.select(equal, builder.add(counts, _spread(builder, one, counts.type)), counts)
+
+
+@_instruction(lambda left, right: left)
+def maximum(builder: Any, left: Any, right: Any) -> Any:
+    """The larger value in each lane."""
+    return _call(builder, "umax", left.type, left, _spread(builder, right, left.type))
+
+
+@_instruction(lambda vector: vector)
+def count_bits(builder: Any, vector: Any) -> Any:
+    """The number of set bits in each lane."""
+    return _call(builder, "ctpop", vector.type, vector)
+
+
+@_instruction(lambda vector, limit: types.boolean)
+def any_above(builder: Any, vector: Any, limit: Any) -> Any:
+    """Whether some lane is greater than `limit`."""
+    above = builder.icmp_unsigned(">", vector, _spread(builder, limit, vector.type))
+    return _call(builder, "vector.reduce.or", ir.IntType(1), above)
+
+
+@_instruction(lambda vector: types.int64)
+def union(builder: Any, vector: Any) -> Any:
+    """The bits that are set in some lane."""
+    bits = _call(builder, "vector.reduce.or", vector.type.element, vector)
+    return builder.zext(bits, ir.IntType(64))
+
+
+@_instruction(lambda left, right: types.int64)
+def equal_lanes(builder: Any, left: Any, right: Any) -> Any:
+    """A word whose bit k says whether the vectors agree in lane k."""
+    return builder.bitcast(builder.icmp_unsigned("==", left, right), ir.IntType(64))
+
+
+@_instruction(lambda word: types.int64)
+def lowest_bit(builder: Any, word: Any) -> Any:
+    """The place of the lowest set bit of a 64-bit word."""
+    return _call(builder, "cttz", word.type, word, ir.IntType(1)(0))

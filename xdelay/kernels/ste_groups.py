@@ -1,0 +1,120 @@
+"""Groups of samples that agree in a present and a past symbol of the target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xdelay.kernels.compilation import subroutine
+from xdelay.kernels.simd import LANES, equal_lanes, load, lowest_bit, pointer
+
+LARGE = 256
+"""Groups are ordered by size up to this one; larger ones follow in any order."""
+
+
+class Groups(NamedTuple):
+    """Room for the groups of two or more samples. Single samples add nothing to c log2(c)."""
+
+    samples: NDArray[np.int32]
+    """Sample numbers, group after group, ascending within each."""
+    starts: NDArray[np.int32]
+    """Where each group begins in `samples`, smallest group first."""
+    sizes: NDArray[np.int32]
+    up_to: NDArray[np.int32]
+    """`up_to[g]` groups have at most g samples; `up_to[LARGE]` counts them all."""
+    keys: NDArray[np.int32]
+    edges: NDArray[np.int32]
+    cursors: NDArray[np.int32]
+
+
+def room_for_groups(n: int, n_symbols: int) -> Groups:
+    lengths = n, n // 2, n // 2, LARGE + 1, n + 2 * LANES, n + 2, n_symbols + 1
+    return Groups(*(np.empty(length, dtype=np.int32) for length in lengths))
+
+
+@subroutine
+def sort_by_symbol(
+    symbols: NDArray[np.int16], order: NDArray[np.int32], bounds: NDArray[np.int32]
+) -> None:
+    """Stable counting sort: `order[bounds[y] : bounds[y + 1]]` are the samples of symbol y.
+
+    Missing samples come first, before `bounds[0]`. `bounds` has one more entry than there are
+    symbols.
+    """
+    cursor, out = pointer(bounds), pointer(order)
+    for y in range(len(bounds)):
+        cursor[y] = 0
+    for i in range(len(symbols)):
+        cursor[symbols[i] + 1] += 1
+    before = 0
+    for y in range(len(bounds)):
+        before, cursor[y] = before + cursor[y], before
+    for i in range(len(symbols)):
+        y = symbols[i] + 1
+        place = cursor[y]
+        cursor[y] = place + 1
+        out[place] = i
+
+
+@subroutine
+def find_groups(
+    now: NDArray[np.int16],
+    now_bounds: NDArray[np.int32],
+    past: NDArray[np.int16],
+    past_order: NDArray[np.int32],
+    lag: int,
+    groups: Groups,
+) -> None:
+    """Group the samples i by (now[i], past[i - lag]), leaving out those that lack either.
+
+    The samples are already sorted by `past`, whatever the lag, so one stable pass by `now` sorts
+    them by both.
+    """
+    n = len(now)
+    samples, keys, cursor = pointer(groups.samples), pointer(groups.keys), pointer(groups.cursors)
+    now_at, past_at = pointer(now), pointer(past)
+    cursor[0] = 0
+    for y in range(1, len(now_bounds)):
+        cursor[y] = now_bounds[y - 1]
+    # Places that no sample takes keep a key that no other place has.
+    for place in range(n + 2 * LANES):
+        keys[place] = ~place
+    for k in range(n):
+        j = past_order[k]
+        i = j + lag
+        if i < n:
+            y, y_past = now_at[i], past_at[j]
+            if y | y_past >= 0:
+                place = cursor[y + 1]
+                cursor[y + 1] = place + 1
+                samples[place] = i
+                keys[place] = y << 16 | y_past
+
+    # A group begins and ends where "same key as the next place" changes.
+    edges = pointer(groups.edges)
+    n_edges = 0
+    carried = 0
+    for block in range(0, n, LANES):
+        same = equal_lanes(load(keys, block), load(keys, block + 1))
+        changes = same ^ (same << 1 | carried)
+        carried = same >> 63 & 1
+        while changes:
+            edges[n_edges] = block + lowest_bit(changes)
+            n_edges += 1
+            changes &= changes - 1
+
+    # Ordered by size, the groups make the branches of the counting loops predictable.
+    up_to, starts, sizes = pointer(groups.up_to), pointer(groups.starts), pointer(groups.sizes)
+    for size in range(LARGE + 1):
+        up_to[size] = 0
+    for k in range(0, n_edges, 2):
+        up_to[min(edges[k + 1] + 1 - edges[k], LARGE)] += 1
+    before = 0
+    for size in range(LARGE + 1):
+        before, up_to[size] = before + up_to[size], before
+    for k in range(0, n_edges, 2):
+        size = edges[k + 1] + 1 - edges[k]
+        place = up_to[min(size, LARGE)]
+        up_to[min(size, LARGE)] = place + 1
+        starts[place] = edges[k]
+        sizes[place] = size

@@ -1,0 +1,171 @@
+"""Sources laid out so that one vector load holds a sample's source symbols for 64 cells.
+
+A few sources are interleaved, `codes[t * stride + s]`, so the symbols of those sources at
+consecutive delays are consecutive in memory. A lane is one (source, delay), and the row of
+sample i is the 64 lanes at `origin + i * stride`.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xdelay.kernels.compilation import kernel
+from xdelay.kernels.simd import LANES, pointer
+
+ABSENT = 0
+"""The code of missing values, of times outside the window, and of symbols that occur just once."""
+FIRST_CODE = 2
+"""1 is unused, so `maximum(row, 1)` equals no other row where a symbol is absent."""
+MOST_PLANES = 64
+
+_PLANE_BYTES = 2**28
+_CACHED_SOURCES = 6  # More than this many sources of a typical window overflow the L1 cache.
+
+
+class Vectors(NamedTuple):
+    """The vectors that cover a set of delays for every source."""
+
+    origins: NDArray[np.int64]
+    widths: NDArray[np.int64]
+    """How many leading lanes of each vector include all those wanted."""
+    lane_of: NDArray[np.int64]
+    """(source, delay) to `64 * vector + lane`."""
+
+
+class Layout(NamedTuple):
+    stride: int
+    """The number of sources interleaved in one block."""
+    before: int
+    """Absent times ahead of each block's first sample."""
+    block_length: int
+    n_blocks: int
+
+
+class Rows(NamedTuple):
+    """Recoded sources in a `Layout`."""
+
+    codes: NDArray[np.uint8 | np.uint16]
+    planes: NDArray[np.uint8]
+    """One-hot codes, eight to a byte: plane p holds codes 8p + 2 to 8p + 9. Empty if too many."""
+    n_codes: int
+    stride: int
+
+
+def lay_out(n_sources: int, n: int, delays: tuple[int, ...], before: int, after: int) -> Layout:
+    """The layout that covers `delays` with the fewest vectors, and has room around the window."""
+    stride = _best_stride(n_sources, delays)
+    return Layout(stride, before, (before + n + after) * stride, -(-n_sources // stride))
+
+
+@functools.lru_cache(maxsize=64)
+def _best_stride(n_sources: int, delays: tuple[int, ...]) -> int:
+    def cost(stride: int) -> float:
+        blocks, rest = divmod(n_sources, stride)
+        vectors = blocks * len(_cover(delays, stride, stride)[0])
+        vectors += len(_cover(delays, stride, rest)[0]) if rest else 0
+        return vectors * (1.0 if stride <= _CACHED_SOURCES else 1.3)
+
+    strides = [*range(1, min(n_sources, _CACHED_SOURCES) + 1)]
+    strides += [min(n_sources, wide) for wide in (8, 12, 16, 21, 32, LANES)]
+    return min(sorted(set(strides)), key=cost)
+
+
+def _cover(
+    delays: tuple[int, ...], stride: int, n_sources: int
+) -> tuple[list[int], NDArray[np.int64]]:
+    """The origins and lanes of one block, counted from its first sample."""
+    places = (np.arange(n_sources) - stride * np.array(delays[::-1])[:, None]).ravel()
+    origins = []
+    covered = 0
+    while covered < len(places):
+        origins.append(int(places[covered]))
+        covered = int(places.searchsorted(origins[-1] + LANES))
+    vector = np.searchsorted(origins, places, side="right") - 1
+    lanes = vector * LANES + places - np.array(origins)[vector]
+    return origins, lanes.reshape(-1, n_sources)[::-1].T
+
+
+@functools.lru_cache(maxsize=64)
+def vectors_for(n_sources: int, delays: tuple[int, ...], layout: Layout) -> Vectors:
+    """Cover increasing `delays`, which may be negative as far as the layout has room."""
+    stride = layout.stride
+    origins: list[int] = []
+    lane_of = np.empty((n_sources, len(delays)), dtype=np.int64)
+    for block, first in enumerate(range(0, n_sources, stride)):
+        places, lanes = _cover(delays, stride, min(stride, n_sources - first))
+        lane_of[first : first + stride] = lanes + LANES * len(origins)
+        origins += [block * layout.block_length + layout.before * stride + at for at in places]
+    widths = np.zeros(len(origins), dtype=np.int64)
+    np.maximum.at(widths, lane_of // LANES, lane_of % LANES + 1)
+    return Vectors(np.array(origins, dtype=np.int64), widths, lane_of)
+
+
+def rows_of(sources: NDArray[np.int16], n_symbols: int, layout: Layout) -> Rows:
+    """Recode and interleave the sources. Only which symbols are equal matters to an entropy."""
+    code_of = np.zeros((len(sources), n_symbols + 1), dtype=np.uint16)
+    n_codes = _assign_codes(sources, np.empty(n_symbols + 1, dtype=np.int64), code_of)
+    length = layout.n_blocks * layout.block_length + LANES
+    n_planes = max(-(-(n_codes - FIRST_CODE) // 8), 1)
+    if n_planes > MOST_PLANES or (n_planes > 3 and n_planes * length > _PLANE_BYTES):
+        n_planes = 0
+    rows = Rows(
+        np.zeros(length, dtype=np.uint8 if n_codes <= 256 else np.uint16),
+        np.zeros((n_planes, length), dtype=np.uint8),
+        n_codes,
+        layout.stride,
+    )
+    _interleave(sources, code_of, layout.before, layout.block_length, *rows[:2], layout.stride)
+    return rows
+
+
+@kernel
+def _assign_codes(
+    sources: NDArray[np.int16], room: NDArray[np.int64], code_of: NDArray[np.uint16]
+) -> int:
+    """Number each source's symbols, roughly the most frequent first. Returns the last code + 1.
+
+    The large counts then gather in the first planes, and the others are quickly summed.
+    """
+    n = sources.shape[1]
+    counts = pointer(room)
+    n_codes = FIRST_CODE
+    for s in range(len(sources)):
+        for x in range(len(room)):
+            counts[x] = 0
+        for t in range(n):
+            counts[sources[s, t] + 1] += 1
+        code = FIRST_CODE
+        most = n
+        while most > 1:
+            least = most // 2 if most > 32 else 1
+            for x in range(1, len(room)):
+                if least < counts[x] <= most:
+                    code_of[s, x] = code
+                    code += 1
+            most = least
+        n_codes = max(n_codes, code)
+    return n_codes
+
+
+@kernel
+def _interleave(
+    sources: NDArray[np.int16],
+    code_of: NDArray[np.uint16],
+    before: int,
+    block_length: int,
+    codes: NDArray[np.uint8 | np.uint16],
+    planes: NDArray[np.uint8],
+    stride: int,
+) -> None:
+    code_at, bits_at = pointer(codes), pointer(planes)
+    for s in range(len(sources)):
+        place = s // stride * block_length + before * stride + s % stride
+        for t in range(sources.shape[1]):
+            code = code_of[s, sources[s, t] + 1]
+            code_at[place] = code
+            if len(planes) and code != ABSENT:
+                bit = code - FIRST_CODE
+                bits_at[(bit >> 3) * len(codes) + place] = 1 << (bit & 7)
+            place += stride
