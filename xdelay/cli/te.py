@@ -1,0 +1,89 @@
+"""`xdelay te`."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+from xdelay.cli import options
+from xdelay.cli.cluster import cluster_options
+from xdelay.cli.inputs import recording_options
+from xdelay.cli.storing import run_to_store, store_options
+from xdelay.measures.transfer import te
+from xdelay.measures.transfer_arguments import ESTIMATORS
+
+
+class _Dimension(click.ParamType):
+    name = "n|auto"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int | str:
+        return value if value == "auto" else click.INT.convert(value, param, ctx)
+
+
+class _Delays(click.ParamType):
+    """Lengths with commas between them, of which each may be a range in samples, as in 10..40."""
+
+    name = "delays"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int | str]:
+        delays: list[int | str] = []
+        for item in options.NAMES.convert(value, param, ctx):
+            first, is_range, last = str(item).partition("..")
+            if not is_range:
+                delays.append(options.LENGTH.convert(item, param, ctx))
+            elif first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 100_000:
+                delays += range(int(first), int(last) + 1)
+            else:
+                self.fail(f"{item!r} is no rising range of samples, such as 10..40.", param, ctx)
+        return delays
+
+
+OPTIONS = [
+    options.max_delay,
+    click.option("--u", type=_Delays(), help="Only these delays, as in 10..40 or 5,10,20."),
+    click.option("--estimator", type=click.Choice(ESTIMATORS), help="For te.  [default: ksg]"),
+    click.option(
+        "--target-dim", type=_Dimension(), help="Samples in the target's state.  [default: 1]"
+    ),
+    click.option("--source-dim", type=int, help="Samples in the source's state.  [default: 1]"),
+    options.lag,
+    click.option("--target-lag", type=options.LENGTH, help="In place of --lag, for the target."),
+    click.option("--source-lag", type=options.LENGTH, help="In place of --lag, for the source."),
+    click.option("--k", type=int, help="Nearest neighbours.  [default: 4]"),
+    click.option(
+        "--theiler",
+        type=options.LENGTH,
+        help="Samples this close are no neighbours.  [default: autocorrelation time]",
+    ),
+    click.option(
+        "--functional",
+        type=click.Choice(["spo", "old"]),
+        help="The target's past ends at t-1 (spo) or at t-u (old).  [default: spo]",
+    ),
+    click.option("--horizon", type=options.LENGTH, help="End the target's past this far back."),
+    click.option("--given", type=options.NAMES, help="Condition on these channels."),
+    click.option("--given-u", type=_Delays(), help="At these delays.  [default: the strongest]"),
+    click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial."),
+    click.option("--feedback", is_flag=True, default=None, help="Scan each channel on itself too."),
+    options.m,
+    click.option("--bins", type=int, help="For the estimator bins.  [default: 8]"),
+    click.option("--radius", type=float, help="For correlation_sum.  [default: 0.15]"),
+    options.min_valid,
+]
+
+
+@click.command("te")
+@recording_options
+@store_options
+@options.combine([options.window, options.step, options.sources, options.targets, *OPTIONS])
+@click.option("--local", is_flag=True, help="Keep the value of every sample.")
+@click.option("--seed", type=int, help="Of the noise that breaks ties.  [default: 0]")
+@cluster_options
+def command(
+    recording: xr.Dataset, output: str | None, overwrite: bool, dry_run: bool, **keywords: Any
+) -> None:
+    """Transfer entropy over a scan of delays, from FILE... to a Zarr store.
+
+    If a run is interrupted, the same command finishes what is missing.
+    """
+    run_to_store(te(recording, **options.given(keywords)), output, overwrite, dry_run)

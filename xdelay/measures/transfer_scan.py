@@ -1,0 +1,217 @@
+"""What workers run for `te` and `mit`: coding each channel, and scanning the delays of a target."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xdelay.kernels.conditional_information import gaussian, plug_in
+from xdelay.kernels.symbols import MISSING, symbolise
+from xdelay.kernels.terms import Terms
+from xdelay.measures.binning import to_bins
+from xdelay.measures.states import standardise
+
+_JITTER = 1e-8
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The checked arguments of a scan, in samples. `functional` is "spo", "old" or "mit".
+
+    None stands for what each target decides for itself: `target_dim` and `target_lag` by the
+    Ragwitz criterion, `theiler` by its autocorrelation time, and the lags of a given channel by
+    where, from 1 to `given_reach`, that channel tells it most.
+    """
+
+    u: tuple[int, ...]
+    estimator: str
+    functional: str
+    horizon: int
+    target_dim: int | None
+    target_lag: int | None
+    source_dim: int
+    source_lag: int
+    k: int
+    theiler: int | None
+    bins: int
+    m: int
+    symbol_lag: int
+    given_u: tuple[tuple[int, ...] | None, ...]
+    given_reach: int
+    local: bool
+    seed: int
+
+    @property
+    def companions(self) -> list[str]:
+        """The names of the choices that the kernel returns beside each value."""
+        embedding = ["target_dim", "target_lag"] if self.target_dim is None else []
+        several = len(self.given_u) > 1
+        return embedding + [
+            f"given_u{number if several else ''}"
+            for number, lags in enumerate(self.given_u, start=1)
+            if lags is None
+        ]
+
+    @property
+    def target_state(self) -> np.ndarray:
+        """How far each sample of a state lies before its newest."""
+        return np.arange(self.target_dim or 2) * (self.target_lag or 1)
+
+    @property
+    def source_state(self) -> np.ndarray:
+        return np.arange(self.source_dim) * self.source_lag
+
+    @property
+    def symbol_span(self) -> int:
+        return (self.m - 1) * self.symbol_lag if self.estimator == "symbolic" else 0
+
+    def first_rows(self) -> np.ndarray:
+        """For each delay, the first time that is used. Undecided choices count as their least."""
+        u, target, source = np.array(self.u), self.target_state[-1], self.source_state[-1]
+        if self.estimator == "bins":
+            past = u if self.functional == "old" else self.horizon
+            first = np.maximum(u + source + (self.functional == "mit"), past + target)
+        else:
+            last = max(u[-1], self.horizon) + max(target, source) + (self.functional == "mit")
+            first = np.full(u.size, last)
+        given = [lags[-1] + source for lags in self.given_u if lags is not None]
+        return np.maximum(first, max(given, default=0)) + self.symbol_span
+
+
+def code_channel(samples: np.ndarray, scan: Scan) -> np.ndarray:
+    """One window as float64 (trial, time), NaN where it is missing: scores, or numbered symbols."""
+    samples = np.atleast_2d(samples)
+    present = np.isfinite(samples)
+    coded = np.full(samples.shape, np.nan)
+    if scan.estimator == "symbolic":
+        symbols = symbolise(samples, scan.m, scan.symbol_lag)
+        coded[:, scan.symbol_span :] = np.where(symbols == MISSING, np.nan, symbols)
+    elif scan.estimator == "discrete":
+        coded[present] = _number_states(samples[present])
+    elif scan.estimator == "bins":
+        coded[present] = to_bins(samples[present], scan.bins)
+    elif (values := samples[present].astype(np.float64)).min() < values.max():
+        coded[present] = standardise(values)
+        if scan.estimator == "ksg":
+            digest = hashlib.sha256((values + 0.0).astype("<f8").data).digest()
+            generator = np.random.default_rng([scan.seed, int.from_bytes(digest[:16], "little")])
+            coded[present] += generator.normal(0.0, _JITTER, values.size)
+    return coded
+
+
+def _number_states(values: np.ndarray) -> np.ndarray:
+    states, numbers = np.unique(values, return_inverse=True)
+    if states.size > max(16, values.size // 2) and states.dtype.kind == "f" and (states % 1).any():
+        raise ValueError(
+            f"estimator='discrete' takes each value as a state, but a channel has {states.size} "
+            f"different values in {values.size} samples. For continuous signals give "
+            "estimator='ksg', 'gaussian', 'symbolic' or 'bins'."
+        )
+    return numbers
+
+
+def autocorrelation_time(scores: np.ndarray) -> int:
+    """The first lag at which the autocorrelation of centred (trial, time) is below 1/e."""
+    size = 1 << (2 * scores.shape[1] - 1).bit_length()
+    power = np.abs(np.fft.rfft(np.nan_to_num(scores), size)) ** 2
+    products = np.fft.irfft(power.sum(axis=0), size)[: scores.shape[1] + 1]
+    if np.isnan(scores).any():  # Make up for the pairs that the gaps take away.
+        pairs = np.fft.irfft((np.abs(np.fft.rfft(~np.isnan(scores), size)) ** 2).sum(axis=0), size)
+        pairs = np.round(pairs[: products.size])
+        products *= np.arange(products.size)[::-1] / np.maximum(pairs, 1)
+    return int(np.argmax(products < products[0] / np.e))
+
+
+def scan_target(
+    sources: Sequence[np.ndarray], target: np.ndarray, *given: np.ndarray, scan: Scan, pooled: bool
+) -> np.ndarray:
+    """The engine's kernel: (source, u, [trial], [sample], [companion])."""
+    samples = (target.shape if pooled else target.shape[1:]) if scan.local else ()
+    values = np.full((len(sources), len(scan.u), *samples, 1 + len(scan.companions)), np.nan)
+    if (decided := _decide(scan, target, given)) is not None:
+        settled, choices = decided
+        values[..., 1:] = choices
+        for source, cells in zip(sources, values[..., 0], strict=True):
+            cells[:] = _scan_pair(settled, source, target, given).reshape(cells.shape)
+    return values if scan.companions else values[..., 0]
+
+
+def _decide(
+    scan: Scan, target: np.ndarray, given: Sequence[np.ndarray]
+) -> tuple[Scan, list[int]] | None:
+    """The scan with nothing left open, and what was chosen; None if the target is too short."""
+    choices: list[int] = []
+    if scan.target_dim is None or (scan.estimator == "ksg" and scan.theiler is None):
+        time = autocorrelation_time(target)
+        scan = replace(scan, theiler=time if scan.theiler is None else scan.theiler)
+    if scan.target_dim is None:
+        from xdelay.kernels.ragwitz import PERCENTAGES, choose_embedding
+
+        lags = [max(1, (percentage * time + 50) // 100) for percentage in PERCENTAGES]
+        lags = lags if scan.target_lag is None else [scan.target_lag]
+        if (embedding := choose_embedding(target, lags, scan.theiler or 0, scan.horizon)) is None:
+            return None
+        choices += embedding
+        scan = replace(scan, target_dim=embedding[0], target_lag=embedding[1])
+    given_u = []
+    for channel, fixed in zip(given, scan.given_u, strict=True):
+        if fixed is None:
+            u = tuple(range(scan.horizon, scan.given_reach + 1))
+            plain = replace(scan, u=u, functional="spo", given_u=(), local=False)
+            profile = _scan_pair(plain, channel, target, ())
+            if np.isnan(profile).all():
+                return None
+            choices.append(u[np.nanargmax(profile)])
+        given_u.append(fixed or (choices[-1],))
+    return replace(scan, given_u=tuple(given_u)), choices
+
+
+def _scan_pair(
+    scan: Scan, source: np.ndarray, target: np.ndarray, given: Sequence[np.ndarray]
+) -> np.ndarray:
+    """(u,), or (u, trial, time) for local values."""
+    terms = _terms(scan, np.stack([target, source, *given]))
+    values = np.full((len(scan.u), *(target.shape if scan.local else ())), np.nan)
+    # A channel's own past is no news to it while that lies in the state it is conditioned on.
+    least = scan.horizon + scan.target_state[-1] + scan.symbol_span + 1 if source is target else 0
+    wanted = np.flatnonzero((np.array(scan.u) >= least) & (terms.first < target.shape[1]))
+    terms = terms._replace(lags=terms.lags[wanted], first=terms.first[wanted])
+    for place, (table, used) in zip(wanted, terms.tables(), strict=True):
+        local = _local_values(scan, table, used, terms.n_source)
+        if scan.local:
+            values[place][used] = local
+        elif local.size:
+            values[place] = local.mean()
+    return values
+
+
+def _terms(scan: Scan, series: np.ndarray) -> Terms:
+    u = np.array(scan.u)[:, None]
+    past = (u if scan.functional == "old" else scan.horizon) + scan.target_state
+    news = u if scan.functional == "mit" else u + scan.source_state
+    groups = [(0, np.zeros(1, np.int64)), (1, news), (0, past)]
+    if scan.functional == "mit":
+        groups.append((1, u + 1 + scan.source_state))
+    for number, lags in enumerate(scan.given_u, start=2):
+        groups.append((number, np.unique(np.add.outer(lags or (), scan.source_state))))
+    return Terms(
+        series,
+        np.concatenate([np.full(lags.shape[-1], number) for number, lags in groups]),
+        np.hstack([np.broadcast_to(lags, (u.size, lags.shape[-1])) for _, lags in groups]),
+        scan.first_rows(),
+        news.shape[-1],
+    )
+
+
+def _local_values(scan: Scan, table: np.ndarray, used: np.ndarray, n_source: int) -> np.ndarray:
+    if scan.estimator == "ksg":
+        from xdelay.kernels.ksg import ksg
+
+        # Trials are spread out in time, so that the Theiler window never reaches across them.
+        length, rows = used.shape[1], np.flatnonzero(used)
+        times = rows if len(used) == 1 else rows + rows // length * length
+        return ksg(
+            np.ascontiguousarray(table), n_source, times, scan.k, min(scan.theiler or 0, length)
+        )
+    return (gaussian if scan.estimator == "gaussian" else plug_in)(table, n_source)
