@@ -18,6 +18,7 @@ Limits: TypeAlias = tuple[float, float] | None
 
 MISSING = "0.85"  # The grey of a cell without a value.
 _LONGEST_NAME = 28
+_DERIVED = ("directionality", "net_flow", "group_flow")
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
@@ -54,7 +55,7 @@ def pair_title(source: Any, target: Any) -> str:
 def quantity(result: xr.DataArray) -> str:
     """The label of an axis or colour bar that shows `result`."""
     name = result.attrs.get("long_name", result.name or "value")
-    name = "directionality" if result.name == "directionality" else name
+    name = str(result.name).replace("_", " ") if result.name in _DERIVED else name
     units = result.attrs.get("units", "1")
     return literal(name if units in ("", "1") else f"{name} ({units})")
 
@@ -75,6 +76,14 @@ def lag_unit(result: xr.DataArray, dim: str) -> tuple[float, str]:
     longest = float(result[f"{dim}_seconds"].max())
     seconds, name = time_unit(longest)
     return longest / last / seconds, name
+
+
+def is_signed(result: xr.DataArray) -> bool:
+    """Whether zero is the natural middle of the computed `result`."""
+    if {result.name, result.attrs.get("derived")} & {*_DERIVED, "effective"}:
+        return True
+    finite = result.values[np.isfinite(result.values)]
+    return bool(finite.size and finite.min() < min(0, -finite.max() / 2))
 
 
 def colours(values: np.ndarray, signed: bool, limits: Limits, share: float = 1.0) -> dict[str, Any]:

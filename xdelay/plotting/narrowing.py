@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
@@ -12,22 +13,15 @@ Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 REPEATS = ("trial", "window")
 
 
-def with_sides(result: Result) -> Result:
-    """`result`, with a source or target that was selected by itself as a dimension again."""
-    for side in ("target", "source"):
-        if side in result.coords and side not in result.dims and result[side].ndim == 0:
-            result = result.expand_dims(side)
-    return result
-
-
 def narrowed(result: Result, source: Channels | None, target: Channels | None) -> Result:
-    """Only these sources and targets, each still a dimension."""
-    result = with_sides(result)
+    """Only these sources and targets, each a dimension even if it was selected before."""
     for side, wanted in [("source", source), ("target", target)]:
-        if wanted is not None:
-            labels = result[side].values.tolist()
-            result = result.isel({side: find_channels(side, wanted, labels)})
-    return result
+        positions = find_channels(side, wanted, np.atleast_1d(result[side].values).tolist())
+        if wanted is not None and side in result.dims:
+            result = result.isel({side: sorted(positions)})
+    # Last, because a lazy result that has been reshaped no longer narrows its computation.
+    selected = [side for side in ("source", "target") if side not in result.dims]
+    return result.expand_dims(selected) if selected else result
 
 
 def pairs_of(result: xr.DataArray | xr.Dataset) -> list[tuple[Any, Any]]:

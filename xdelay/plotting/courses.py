@@ -1,0 +1,70 @@
+"""Values over time: the net flow of each channel, or the course of one pair."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from xdelay.plotting import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_COLUMNS = 400
+
+
+def draw_flow(ax: Axes, flow: xr.DataArray, limits: canvas.Limits) -> None:
+    """`flow` is computed, and has the dimensions channel and window."""
+    flow, channels = flow.transpose("channel", "window"), flow["channel"].values.tolist()
+    label = canvas.quantity(flow)
+    if flow.sizes["window"] == 1:
+        values = flow.values[:, 0]
+        ax.barh(range(len(channels)), values, color=np.where(values > 0, "#b2182b", "#2166ac"))
+        ax.axvline(0, color="black", linewidth=0.6)
+        ax.set(xlabel=label, xlim=limits)
+    else:
+        edges, means = _over_time(ax, flow)
+        colours = canvas.colours(means, True, limits, share=0.995)
+        rows = np.arange(len(channels) + 1) - 0.5
+        canvas.colour_bar(ax, ax.pcolormesh(edges, rows, means, rasterized=True, **colours), label)
+    canvas.name_ticks(ax.yaxis, channels, canvas.inches(ax)[1])
+    ax.set(ylim=(len(channels) - 0.5, -0.5), title="Net flow: red drives, blue is driven")
+
+
+def draw_course(ax: Axes, course: xr.DataArray, limits: canvas.Limits) -> None:
+    """`course` is computed, and has the dimension window and one source and target."""
+    edges, (means,) = _over_time(ax, course.expand_dims("row"))
+    ax.plot(edges[:-1] + np.diff(edges) / 2, means, marker=".", markersize=3, linewidth=1)
+    if canvas.is_signed(course):
+        ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    ax.set(ylabel=canvas.quantity(course), ylim=limits)
+    ax.set_title(canvas.pair_title(course["source"].item(), course["target"].item()), wrap=True)
+
+
+def _over_time(ax: Axes, rows: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Average (row, window) in even stretches of time, NaN in gaps, and label the time axis."""
+    starts, label = rows["window"].values, "window"
+    if starts.dtype.kind == "M":
+        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+
+        starts, label, locator = date2num(starts), "clock time", AutoDateLocator()
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    elif starts.dtype.kind in "fm":
+        starts = starts / np.timedelta64(1, "s") if starts.dtype.kind == "m" else starts
+        seconds, unit = canvas.time_unit(np.abs(starts).max())
+        starts, label = starts / seconds, f"time ({unit})"
+    elif starts.dtype.kind not in "iu":
+        starts = np.arange(starts.size)
+    steps = np.diff(np.unique(starts))
+    step = float(np.quantile(steps, 0.25, method="lower")) if steps.size else 1.0
+    places = np.rint((starts - starts.min()) / step).astype(int)
+    merged = math.ceil((places.max() + 1) / _MOST_COLUMNS)
+    columns, finite = places // merged, np.isfinite(rows.values)
+    counts = np.array([np.bincount(columns, row) for row in finite])
+    sums = np.array([np.bincount(columns, row) for row in np.where(finite, rows.values, 0)])
+    ax.set_xlabel(label if merged == 1 else f"{label}; means of up to {merged} windows")
+    edges = starts.min() + step * merged * np.arange(columns.max() + 2)
+    return edges, sums / np.where(counts > 0, counts, np.nan)

@@ -1,0 +1,191 @@
+"""`plot`: which figure fits a result, and what has to be computed for it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import Channels, listing
+from xdelay.inference.table import LAGS
+from xdelay.plotting import canvas, sketches
+from xdelay.plotting.found import is_table
+from xdelay.plotting.narrowing import narrowed, pairs_of
+from xdelay.plotting.sketches import Request, Sketch
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Kind: TypeAlias = Literal["map", "profile", "matrix", "network", "flow", "course"]
+
+_MOST_PANELS = 24
+
+
+def plot(
+    result: xr.DataArray | xr.Dataset,
+    kind: Kind | None = None,
+    *,
+    source: Channels | None = None,
+    target: Channels | None = None,
+    mark: bool | xr.Dataset = True,
+    surrogates: xr.DataArray | None = None,
+    limits: tuple[float, float] | None = None,
+    ax: Axes | Iterable[Axes] | None = None,
+) -> Any:
+    """Draw the figure that fits a result.
+
+    Windows and trials are averaged, without those that are NaN, except in figures over time. Of a
+    lazy or stored result, only the chosen channels are computed or read.
+
+    Parameters
+    ----------
+    result
+        Of a measure, `directionality`, `net_flow`, `delays` or `links`; or a Dataset of several
+        measures, which gives a panel for each, as does a table with a dimension `group`.
+    kind
+        By default the first of these that fits:
+
+        - "map": one pair over tau1 and tau2. Of several pairs, that with the strongest link.
+        - "profile": curves over the delay for a few pairs; the error graph of a `reconstruction`.
+          A table needs `profiles=True`, and one from `links` then has its surrogate band.
+        - "course": one pair without lags, over time.
+        - "network": a table's links as arrows with their delays; only significant ones if tested.
+        - "matrix": sources by targets. It shows the values, or the delays if there are lags.
+        - "flow": the net flow of each channel over time, at one lag.
+    source, target
+        A channel or several. By default all.
+    mark
+        Mark the delays that `delays` finds in a map or profile. False leaves them out, and saves
+        computing the opposite direction. A table marks its delays instead.
+    surrogates
+        From `surrogate_values`, for the band of a profile over one dimension of lags.
+    limits
+        The lowest and highest value of the colours, or of a curve's axis.
+    ax
+        The Matplotlib Axes to draw in, or one for each panel. By default those of a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Or an array of them, if there are panels. `ax.figure.savefig(path)` saves the figure.
+
+    Examples
+    --------
+    >>> import xdelay
+    >>> grids = xdelay.ste(xdelay.systems.logistic_maps(1000, delay=10))
+    >>> ax = xdelay.plot(xdelay.directionality(grids), source="x", target="y")
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'x → y: 10 samples (ridge)'
+    """
+    if kind is not None and kind not in get_args(Kind):
+        raise ValueError(f"kind={kind!r} is not allowed: give one of {listing(get_args(Kind))}.")
+    if not isinstance(mark, bool) and not is_table(mark):
+        raise ValueError("mark must be True, False, or a table from delays or links.")
+    request = Request(source, target, mark, surrogates, _check_limits(limits))
+    parts = _panels(result)
+    given = _check_axes(ax, len(parts))
+    # Everything is checked and computed first, so that an error leaves no empty figure behind.
+    drawings = [_sketch(part, kind, request) for _, part in parts]
+    panels = given or _new_axes(drawings)
+    for panel, (heading, _), drawing in zip(panels, parts, drawings, strict=True):
+        drawing.draw(panel)
+        if heading:
+            panel.set_title(f"{heading}\n{panel.get_title()}".strip(), fontsize="medium")
+    return np.array(panels) if len(panels) > 1 else panels[0]
+
+
+def _check_limits(limits: Any) -> canvas.Limits:
+    if limits is None:
+        return None
+    try:
+        lowest, highest = map(float, limits)
+        if -math.inf < lowest < highest < math.inf:
+            return lowest, highest
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"limits={limits!r} is not allowed: give two numbers, the lower first.")
+
+
+def _check_axes(ax: Any, count: int) -> list[Axes]:
+    from matplotlib.axes import Axes
+
+    given = [] if ax is None else np.ravel(ax).tolist()
+    if ax is not None and (len(given) != count or not all(isinstance(a, Axes) for a in given)):
+        raise ValueError(
+            f"This figure has {count} panel(s), so ax must be as many Matplotlib Axes. Leave it "
+            "out, or select one variable or group."
+        )
+    return given
+
+
+def _panels(result: Any) -> list[tuple[str, Any]]:
+    """Each part of the result that gets its own axes, with its heading."""
+    if not isinstance(result, xr.DataArray | xr.Dataset):
+        raise ValueError(f"plot needs a result of xdelay, not a {type(result).__name__}.")
+    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
+        raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
+    is_flow = "channel" in result.coords and not {"time", "source", "target"} & set(result.dims)
+    if not is_flow and not {"source", "target"} <= {*result.coords, *result.dims}:
+        raise ValueError(
+            "plot needs a result with 'source' and 'target', or a net flow. From a recording, "
+            "compute a measure first, as in rec.delay.ste().delay.plot()."
+        )
+    parts: list[tuple[Any, Any]] = [("", result)]
+    if isinstance(result, xr.Dataset) and not is_table(result):
+        parts = list(result.data_vars.items())
+    elif "group" in result.dims:
+        parts = [(name, result.isel(group=k)) for k, name in enumerate(result["group"].values)]
+    if not 1 <= len(parts) <= _MOST_PANELS:
+        raise ValueError(
+            f"There are {len(parts)} variables or groups to draw: select 1 to {_MOST_PANELS}."
+        )
+    return [(canvas.literal(name), part) for name, part in parts]
+
+
+def _sketch(result: Any, kind: str | None, request: Request) -> Sketch:
+    if "source" not in {*result.coords, *result.dims}:
+        fitting, kind = ["flow"], kind or "flow"
+    else:
+        fitting = fitting_kinds(narrowed(result, request.source, request.target))
+        kind = kind or fitting[0]
+    if kind not in fitting:
+        lacking = " A profile needs a table made with profiles=True." * is_table(result)
+        raise ValueError(
+            f"kind={kind!r} does not fit this result and choice of channels: give "
+            f"{listing(fitting)}, or choose one source and one target.{lacking}"
+        )
+    if request.surrogates is not None and (kind != "profile" or not sketches.takes_band(result)):
+        raise ValueError(
+            "surrogates= gives the band of a profile over one dimension of lags, such as that of "
+            "te. For ste, plot the table of links(rec, profiles=True) with kind='profile'."
+        )
+    return sketches.BY_KIND[kind](result, request)
+
+
+def fitting_kinds(result: Any) -> list[str]:
+    """The kinds of figure that suit a narrowed result, the best first."""
+    pairs = len(pairs_of(result))
+    few = pairs <= sketches.MOST_CURVES
+    if is_table(result):
+        profile = ["profile"] * ("profile" in result and few)
+        return [*profile, "network", "matrix"] if pairs <= 2 else ["network", "matrix", *profile]
+    scanned = [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
+    if not scanned:
+        course = ["course"] * (pairs == 1 and result.sizes.get("window", 1) > 1)
+        return [*course, "matrix", *["flow"] * (pairs > 1)]
+    curves = ["map"] * (len(scanned) == 2) + ["profile"] * few
+    return [*curves, "matrix", "network"] if pairs <= 2 else ["matrix", "network", *curves]
+
+
+def _new_axes(drawings: list[Sketch]) -> list[Axes]:
+    import matplotlib.pyplot as plt
+
+    count = len(drawings)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows = math.ceil(count / columns)
+    width, height = np.max([drawing.size for drawing in drawings], axis=0)
+    figure = plt.figure(figsize=(width * columns, height * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]

@@ -1,0 +1,89 @@
+"""Matrices with a row for each source and a column for each target."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.engine import parameters_of
+from xdelay.plotting import canvas
+from xdelay.plotting.found import delay_unit, found_in, table_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_values(ax: Axes, values: xr.DataArray, limits: canvas.Limits) -> None:
+    """`values` is computed, and has the dimensions source and target."""
+    values = values.transpose("source", "target")
+    cells = values.values
+    colours = canvas.colours(cells, canvas.is_signed(values), limits)
+    largest = np.abs(cells[np.isfinite(cells)]).max()
+    decimals = int(np.clip(2 - np.floor(np.log10(largest or 1)), 0, 6))
+    texts = {(r, c): f"{cells[r, c]:z.{decimals}f}" for r, c in np.argwhere(np.isfinite(cells))}
+    mesh = _draw_cells(ax, values, cells, texts, colours)
+    canvas.colour_bar(ax, mesh, canvas.quantity(values))
+
+
+def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
+    """Each link in the colour of its strongest delay; hatched where it may be zero-lag mixing."""
+    from matplotlib.patches import Rectangle
+
+    found, (scale, unit) = found_in(table), delay_unit(table)
+    sources, targets = table["source"].values.tolist(), table["target"].values.tolist()
+    cells, texts = np.full((len(sources), len(targets)), np.nan), {}
+    for link in found:
+        row, col = sources.index(link.source), targets.index(link.target)
+        cells[row, col] = link.delays[0] * scale
+        texts[row, col] = link.text(scale, "\n")
+        if link.instantaneous:
+            hatch = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch="////", color="0.6")
+            ax.add_patch(hatch).set(linewidth=0, zorder=2)
+    # The scale is that of the scan, so that the panels of several groups share it.
+    longest = max([1.0, *(max(link.delays) for link in found), _longest_scanned(table)])
+    colours = canvas.colours(cells, False, limits or (0, longest * scale))
+    colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
+    mesh = _draw_cells(ax, table, cells, texts, colours)
+    canvas.colour_bar(ax, mesh, f"delay ({unit})")
+    mixed = "\nhatched: shares a signal at zero lag" * any(link.instantaneous for link in found)
+    ax.set_title(table_title(table, len(found), unit) + mixed, fontsize="medium")
+
+
+def _longest_scanned(table: xr.Dataset) -> float:
+    parameters = parameters_of(table["delay_samples"].assign_attrs(table.attrs))
+    return float(np.max(parameters.get("tau2", parameters.get("u", 0))))
+
+
+def _draw_cells(
+    ax: Axes,
+    labelled: xr.DataArray | xr.Dataset,
+    cells: np.ndarray,
+    texts: Mapping[tuple[Any, Any], str],
+    colours: Mapping[str, Any],
+) -> Any:
+    sources, targets = labelled["source"].values.tolist(), labelled["target"].values.tolist()
+    edges = (np.arange(len(side) + 1) - 0.5 for side in (targets, sources))
+    lines = {"edgecolors": "white", "linewidth": 0.3} if max(cells.shape) <= 100 else {}
+    mesh = ax.pcolormesh(*edges, cells, **colours, **lines)  # type: ignore[arg-type]
+    ax.set(xlabel="target", ylabel="source", ylim=(len(sources) - 0.5, -0.5))
+
+    # Long names and the colour bar will take their share once the figure is laid out.
+    names = 0.06 * max(map(len, canvas.short_names([*sources, *targets])))
+    width, height = (max(side / 2, side - names) for side in canvas.inches(ax))
+    width *= 0.9
+    upright = 1.5 * names > width / len(targets)
+    canvas.name_ticks(ax.xaxis, targets, width, rotation=90 if upright else 0)
+    canvas.name_ticks(ax.yaxis, sources, height)
+
+    rows = [text.split("\n") for text in texts.values()]
+    letters = max((len(row) for text in rows for row in text), default=1)
+    depth = max(map(len, rows), default=1)
+    points = min(10, 95 * width / len(targets) / letters, 55 * height / len(sources) / depth)
+    for (row, col), text in texts.items() if points >= 5.5 else ():
+        red, green, blue, _ = mesh.to_rgba(cells[row, col])
+        ink = "black" if 0.3 * red + 0.6 * green + 0.1 * blue > 0.5 else "white"
+        ax.text(col, row, text, ha="center", va="center", color=ink, fontsize=points)
+    return mesh

@@ -1,0 +1,151 @@
+"""Channels on a circle, with an arrow for each link and its delay on the arrow."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xdelay.plotting import canvas
+from xdelay.plotting.found import Found, delay_unit, found_in, table_title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_ARROWS = 60
+_INK, _MIXED = "#2166ac", "0.55"
+_LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
+
+
+def draw_network(ax: Axes, table: xr.Dataset) -> None:
+    """Points are complex numbers, and channels lie clockwise on the unit circle."""
+    channels = list(
+        dict.fromkeys(c for s in ("source", "target") for c in table[s].values.tolist())
+    )
+    turn = 2 * np.pi / len(channels)
+    points = np.exp(1j * (np.pi / 2 - turn / 2 - turn * np.arange(len(channels))))
+    points = -points if len(channels) == 2 else points  # Left to right.
+    names, half = canvas.short_names(channels), 72 * min(canvas.inches(ax)) / 2
+
+    # Sizes are in points: the circle takes what the names leave.
+    letters = max(map(len, names))
+    font = min(10, 0.55 * half * turn, 0.45 * half / (0.6 * letters))
+    radius = half - 0.6 * letters * font - 8
+    node = min(11, 0.55 * radius * turn)
+    ax.plot(points.real, points.imag, "o", color="0.25", markersize=node, zorder=3)
+    for point, name in zip(points, names, strict=True):
+        _name_node(ax, point * (1 + (node / 2 + 4) / radius), name, font, len(channels) > 12)
+
+    found, (scale, unit) = found_in(table), delay_unit(table)
+    shown = sorted(found, key=lambda link: link.instantaneous)[:MOST_ARROWS]
+    place = dict(zip(channels, points, strict=True))
+    _draw_links(ax, shown, place, scale, node, radius)
+
+    title = table_title(table, len(found), unit)
+    if len(shown) < len(found):
+        title += f"\nthe {len(shown)} strongest are drawn; the matrix has all"
+    if any(link.instantaneous for link in shown):
+        title += "\ngrey, dashed: shares a signal at zero lag"
+    reach = half / radius
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    ax.set_title(title, fontsize="medium")
+    ax.set_axis_off()
+
+
+def _name_node(ax: Axes, point: complex, name: str, font: float, radial: bool) -> None:
+    right = point.real >= 0
+    text: dict[str, Any] = {"ha": "left" if right else "right", "va": "center", "fontsize": font}
+    if radial:
+        text.update(rotation=np.angle(point if right else -point, deg=True), rotation_mode="anchor")
+    elif abs(point.real) < 0.1:
+        text.update(ha="center", va="bottom" if point.imag > 0 else "top")
+    ax.text(point.real, point.imag, name, **text)
+
+
+def _draw_links(
+    ax: Axes,
+    links: Sequence[Found],
+    place: dict[Any, complex],
+    scale: float,
+    node: float,
+    radius: float,
+) -> None:
+    from matplotlib.patches import FancyArrowPatch
+    from matplotlib.path import Path
+
+    strongest = max((link.strength for link in links), default=0) or 1
+    font, thickest = (9, 2.6) if len(links) <= 15 else (7, 1.6)
+    pairs = {(link.source, link.target) for link in links}
+    curves = [
+        _curve(place[link.source], place[link.target], (link.target, link.source) in pairs)
+        for link in links
+    ]
+    taken: list[complex] = []
+    for link, curve in zip(links, curves, strict=True):
+        colour = _MIXED if link.instantaneous else _INK
+        ax.add_patch(
+            FancyArrowPatch(
+                path=Path(
+                    [(p.real, p.imag) for p in _trimmed(curve, (node / 2 + 1.5) / radius)],
+                    [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4],
+                ),
+                arrowstyle="->" if link.instantaneous else "-|>",
+                mutation_scale=1.5 * font,
+                linewidth=0.6 + (thickest - 0.6) * link.strength / strongest,
+                linestyle="--" if link.instantaneous else "-",
+                color=colour,
+            )
+        )
+        others = [_along(c, np.linspace(0, 1, 60)) for c in curves if c is not curve]
+        taken.append(spot := _label_spot(curve, taken, others, font / radius))
+        ax.text(
+            spot.real,
+            spot.imag,
+            link.text(scale),
+            ha="center",
+            va="center",
+            fontsize=font,
+            bbox={"boxstyle": "round,pad=0.18", "fc": "white", "ec": colour, "linewidth": 0.5},
+            zorder=4,
+        )
+
+
+def _curve(start: complex, end: complex, two_way: bool) -> np.ndarray:
+    """The control points of a cubic Bezier curve, which bows inwards between near neighbours."""
+    if start == end:
+        return start * np.array([1, 0.6 + 0.3j, 0.6 - 0.3j, 1])
+    gap = abs(end - start)
+    inwards = -(start + end) / 2 * 0.35 * max(0.0, 1 - gap / 2) ** 0.5
+    sideways = 0.16j * (end - start) / math.sqrt(gap) if two_way else 0
+    thirds = start + (end - start) * np.array([1, 2]) / 3
+    return np.array([start, *(thirds + inwards + sideways), end])
+
+
+def _along(curve: np.ndarray, share: Any) -> Any:
+    rest = 1 - share
+    weights = [rest**3, 3 * rest**2 * share, 3 * rest * share**2, share**3]
+    return sum(weight * point for weight, point in zip(weights, curve, strict=True))
+
+
+def _trimmed(curve: np.ndarray, margin: float) -> np.ndarray:
+    """The curve with its ends moved out of the two nodes."""
+    directions = curve[[1, 2]] - curve[[0, 3]]
+    ends = curve[[0, 3]] + margin * directions / np.abs(directions)
+    return np.array([ends[0], curve[1], curve[2], ends[1]])
+
+
+def _label_spot(
+    curve: np.ndarray, taken: Sequence[complex], others: Sequence[np.ndarray], height: float
+) -> complex:
+    """The place nearest the middle that is clear of other labels and, if it can be, of arrows."""
+    spots = _along(curve, _LABEL_PLACES)
+
+    def room(obstacles: Any, enough: float) -> np.ndarray:
+        gaps = spots[:, None] - np.ravel(obstacles)
+        distances = np.hypot(gaps.real / 1.6, gaps.imag) / (enough * height)
+        return distances.min(axis=1, initial=1.0)
+
+    return complex(spots[np.argmax(4 * room(taken, 1.8) + room(others, 1.0))])

@@ -1,0 +1,202 @@
+"""For each kind of figure: compute what it shows, and say how to draw that."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import Channels
+from xdelay.inference.delays import delays
+from xdelay.inference.flow import net_flow
+from xdelay.inference.table import LAGS
+from xdelay.plotting import canvas, courses, maps, matrices, network, profiles
+from xdelay.plotting.found import Found, found_in, is_table
+from xdelay.plotting.narrowing import narrowed, pairs_of, pooled, without_others
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CURVES = 10
+_SIDES = ("source", "target")
+_KEPT_BYTES = 2**27  # Up to this size, what is read for both values and marks is computed once.
+
+
+class Request(NamedTuple):
+    """The arguments of `plot`."""
+
+    source: Channels | None
+    target: Channels | None
+    mark: bool | xr.Dataset
+    surrogates: xr.DataArray | None
+    limits: canvas.Limits
+
+
+class Sketch(NamedTuple):
+    draw: Callable[[Axes], Any]
+    size: tuple[float, float] = (6.4, 4.0)  # In inches.
+
+
+def takes_band(result: Any) -> bool:
+    return not is_table(result) and len(_scanned(result)) == 1 and not _is_reconstruction(result)
+
+
+def _scanned(result: xr.DataArray) -> list[str]:
+    return [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
+
+
+def _is_reconstruction(result: xr.DataArray) -> bool:
+    named = result.attrs.get("measure", result.name) == "reconstruction"
+    return named and "derived" not in result.attrs
+
+
+def _computed(result: xr.DataArray, keep: Collection[str]) -> xr.DataArray:
+    # Coordinates of the full shape, such as error bands, would be computed too.
+    lazy = [name for name, c in result.coords.items() if c.chunks and c.ndim > 1]
+    values = pooled(result.drop_vars(lazy), keep).compute()
+    if not np.isfinite(values).any():
+        raise ValueError(
+            "There is nothing to draw: all values are NaN. That happens where source and target "
+            "are the same channel, and where a channel is constant or has missing samples."
+        )
+    return values
+
+
+def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
+    """The chosen channels as sources and as targets, as `delays` would see them in the whole."""
+    chosen = narrowed(result, request.source, request.target)
+    without_others(chosen, {*_SIDES, *LAGS, "trial", "window"})
+    channels = {label for side in _SIDES for label in chosen[side].values.tolist()}
+    sources, targets = (np.atleast_1d(result[side].values).tolist() for side in _SIDES)
+    return narrowed(
+        result, [c for c in sources if c in channels], [c for c in targets if c in channels]
+    )
+
+
+def _table(result: Any, request: Request, **keywords: Any) -> xr.Dataset:
+    if not is_table(result):
+        result = delays(_both_ways(result, request), **keywords)
+    table = narrowed(result, request.source, request.target)
+    return without_others(table, (*_SIDES, "rank", "u")).compute()
+
+
+def _with_marks(result: xr.DataArray, request: Request) -> tuple[xr.DataArray, list[Found]]:
+    """The chosen channels of `result`, and the links among them to mark."""
+    found = []
+    if isinstance(request.mark, xr.Dataset):
+        found = found_in(narrowed(request.mark, None, None))
+    elif request.mark and _scanned(result) != ["tau1"] and result.name != "group_flow":
+        result = _both_ways(result, request)
+        result = result.compute() if result.nbytes <= _KEPT_BYTES else result
+        found = found_in(delays(result))
+    return narrowed(result, request.source, request.target), found
+
+
+def _map(result: xr.DataArray, request: Request) -> Sketch:
+    chosen, found = _with_marks(result, request)
+    pairs = pairs_of(chosen)
+    linked = [(link.source, link.target) for link in found]
+    source, target = next((pair for pair in linked if pair in pairs), pairs[0])
+    grid = _computed(narrowed(chosen, [source], [target]), LAGS)
+    # A directionality also holds the opposite direction.
+    shown = [(source, target), (target, source)][: 1 + (grid.name == "directionality")]
+    found = [found[linked.index(pair)] for pair in shown if pair in linked]
+    return Sketch(partial(maps.draw_map, grid=grid, found=found, limits=request.limits), (6, 4.8))
+
+
+def _profile(result: Any, request: Request) -> Sketch:
+    band = None
+    if is_table(result) or len(_scanned(result)) == 2:
+        table = _table(result, request, profiles=True)
+        curves = table["profile"].assign_attrs(long_name="evidence for the delay")
+        dim, found = "u", found_in(table) if request.mark is not False else []
+        if isinstance(request.mark, xr.Dataset):
+            found = found_in(narrowed(request.mark, None, None))
+        if "band_lower" in table:
+            band = profiles.Band(table["band_lower"], table["band_upper"], "surrogates")
+    elif _is_reconstruction(result) and len(_pairs(result, request)) == 1:
+        from xdelay.plotting.error_graph import error_graph
+
+        ((source, target),) = _pairs(result, request)
+        sides = zip(_SIDES, (source, target), strict=True)
+        pair = {side: label if side in result.dims else None for side, label in sides}
+        return Sketch(lambda ax: error_graph(result, **pair, ax=ax).set(ylim=request.limits))
+    else:
+        (dim,), (chosen, found) = _scanned(result), _with_marks(result, request)
+        curves = _computed(chosen, (*_SIDES, dim))
+        if request.surrogates is not None:
+            band = _band(request.surrogates, curves, dim)
+    draw = partial(profiles.draw_profiles, curves=curves, dim=dim, found=found, band=band)
+    return Sketch(partial(draw, limits=request.limits))
+
+
+def _pairs(result: xr.DataArray, request: Request) -> list[tuple[Any, Any]]:
+    return pairs_of(narrowed(result, request.source, request.target))
+
+
+def _band(surrogates: xr.DataArray, curves: xr.DataArray, dim: str) -> profiles.Band:
+    dims = getattr(surrogates, "dims", ())
+    if (
+        "surrogate" not in dims
+        or dim not in dims
+        or not np.array_equal(surrogates[dim], curves[dim])
+    ):
+        raise ValueError(
+            f"surrogates must have a dimension 'surrogate' and the result's {dim!r}: give "
+            "surrogate_values(rec, measure, ...), with the keywords of the measure itself."
+        )
+    chosen = narrowed(surrogates, curves["source"].values, curves["target"].values)
+    return profiles.band_of(_computed(chosen, (*_SIDES, dim, "surrogate")))
+
+
+def _side(labels: np.ndarray, smallest: float) -> float:
+    """Inches along which `labels` can be read, with room for their length."""
+    letters = max(map(len, canvas.short_names(labels.tolist())))
+    return float(np.clip(1.2 + 0.125 * labels.size, smallest, 14)) + 0.06 * letters
+
+
+def _matrix(result: Any, request: Request) -> Sketch:
+    shown: Any
+    if is_table(result) or _scanned(result):
+        shown, draw = _table(result, request), matrices.draw_delays
+    else:
+        shown = _computed(narrowed(result, request.source, request.target), _SIDES)
+        draw = matrices.draw_values  # type: ignore[assignment]
+    size = (_side(shown["target"].values, 4.2) + 1, _side(shown["source"].values, 4.2))
+    return Sketch(lambda ax: draw(ax, shown, request.limits), size)
+
+
+def _network(result: Any, request: Request) -> Sketch:
+    table = _table(result, request)
+    side = max(_side(table[side].values, 4.4) for side in _SIDES)
+    return Sketch(partial(network.draw_network, table=table), (side, side + 0.3))
+
+
+def _flow(result: xr.DataArray, request: Request) -> Sketch:
+    if "source" in {*result.coords, *result.dims}:
+        result = net_flow(narrowed(result, request.source, request.target))
+    elif request.source is not None or request.target is not None:
+        raise ValueError("A net flow has no source or target: select with .sel(channel=...).")
+    result = result.expand_dims([dim for dim in ("channel", "window") if dim not in result.dims])
+    flow = _computed(result, ("channel", "window"))
+    size = (8, _side(flow["channel"].values, 3))
+    return Sketch(partial(courses.draw_flow, flow=flow, limits=request.limits), size)
+
+
+def _course(result: xr.DataArray, request: Request) -> Sketch:
+    ((source, target),) = _pairs(result, request)
+    course = _computed(narrowed(result, [source], [target]), ["window"])
+    return Sketch(partial(courses.draw_course, course=course, limits=request.limits), (8, 3.2))
+
+
+BY_KIND: dict[str, Callable[[Any, Request], Sketch]] = {
+    "map": _map,
+    "profile": _profile,
+    "matrix": _matrix,
+    "network": _network,
+    "flow": _flow,
+    "course": _course,
+}

@@ -1,0 +1,124 @@
+"""Observational noise, white or with the signal's own spectrum."""
+
+import math
+import zlib
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import find_channels
+from xdelay.core.durations import check_integer
+from xdelay.core.recording import as_recording
+from xdelay.kernels.iaaft import iaaft
+
+Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
+
+_BLOCK = 2**20
+_LONGEST_IN_BAND = 2**22
+_STREAM = 0x6E6F697365  # Keeps the noise apart from the random numbers of a system's own seed.
+
+
+def add_noise(
+    recording: Signal,
+    snr: float | Mapping[Hashable, float],
+    kind: Literal["white", "in-band"] = "white",
+    *,
+    seed: int = 0,
+) -> Signal:
+    """The recording with independent noise on each channel and trial. True links are kept.
+
+    The noise has zero mean, and the standard deviation of its series divided by `snr`. Missing
+    samples stay missing. A lazy recording stays lazy, and its chunks do not change the values.
+
+    Parameters
+    ----------
+    recording
+        A Dataset with the variable `signal`, or a DataArray, with dimensions `channel` and `time`.
+    snr
+        The ratio of the standard deviations of signal and noise, or a mapping from channels to
+        ratios. Channels that it leaves out, or whose ratio is infinite, stay clean.
+    kind
+        "white" is Gaussian. "in-band" is an IAAFT surrogate of the series, with its spectrum and
+        distribution; it needs complete series of at most 4,194,304 samples, and makes others NaN.
+    seed
+        The same seed adds the same noise, scaled by `snr`.
+
+    References
+    ----------
+    Dickten and Lehnertz, Phys. Rev. E 90, 062706 (2014), section III A 4.
+
+    Examples
+    --------
+    >>> from xdelay import systems
+    >>> clean = systems.logistic_maps(1000)
+    >>> noise = systems.add_noise(clean, {"y": 8}, "in-band")["signal"] - clean["signal"]
+    >>> (noise.std("time") / clean["signal"].std("time")).round(3).values
+    array([0.   , 0.125])
+    """
+    if isinstance(recording, xr.Dataset):
+        if "signal" not in recording:
+            raise ValueError("add_noise needs the variable 'signal': give another as a DataArray.")
+        return recording.assign(signal=add_noise(recording["signal"], snr, kind, seed=seed))
+    if kind not in ("white", "in-band"):
+        raise ValueError(f"kind={kind!r} is not allowed: give 'white' or 'in-band'.")
+    ordered, seed = as_recording(recording), check_integer("seed", seed, 0)
+    if kind == "in-band" and ordered.size > _LONGEST_IN_BAND:
+        raise ValueError(
+            f"kind='in-band' takes at most {_LONGEST_IN_BAND:,} samples a series, but there are "
+            f"{ordered.size:,}: add it to parts of the recording, or use kind='white'."
+        )
+    shares = 1 / _ratios(snr, ordered.channels)
+
+    # Blocks of our own, so that neither the spread nor the noise depends on the input's chunks.
+    signal = ordered.signal.variable
+    samples = signal.data.astype(np.result_type(signal.dtype, np.float32))
+    length = ordered.size if kind == "in-band" else _BLOCK
+    chunks = (*[1] * (signal.ndim - 1), length)
+    blocks = da.asarray(samples).rechunk(chunks)
+    finite = da.isfinite(blocks)
+    count = da.maximum(finite.sum(axis=-1, keepdims=True), 1)
+    mean = da.where(finite, blocks, 0).sum(axis=-1, keepdims=True, dtype="f8") / count
+    spread = da.sqrt((da.where(finite, blocks - mean, 0) ** 2).sum(axis=-1, keepdims=True) / count)
+    keys = [[_STREAM, seed, zlib.crc32(str(label).encode())] for label in ordered.channels]
+    noisy = da.map_blocks(_noisy_block, blocks, spread, kind, shares, keys, meta=blocks._meta)
+    values = signal.copy(deep=False, data=noisy if signal.chunks else noisy.compute())
+    return recording.copy(deep=False, data=values.transpose(*recording.dims).data).drop_encoding()
+
+
+def _ratios(snr: Any, channels: Sequence[Any]) -> np.ndarray:
+    given = snr if isinstance(snr, Mapping) else dict.fromkeys(channels, snr)
+    ratios = np.full(len(channels), math.inf)
+    for position, ratio in zip(find_channels("snr", given, channels), given.values(), strict=True):
+        if (
+            isinstance(ratio, bool)
+            or not isinstance(ratio, int | float | np.number)
+            or not ratio > 0
+        ):
+            raise ValueError(f"snr={snr!r} is not allowed: give ratios above 0.")
+        ratios[position] = ratio
+    return ratios
+
+
+def _noisy_block(
+    samples: np.ndarray,
+    spread: np.ndarray,
+    kind: str,
+    shares: np.ndarray,
+    keys: list[list[int]],
+    block_id: tuple[int, ...] = (),
+) -> np.ndarray:
+    *leading, channel, block = block_id
+    series, share = samples.ravel(), shares[channel]
+    if share == 0:
+        return samples
+    generator = np.random.default_rng([*keys[channel], block, *leading])
+    if kind == "white":
+        noise = spread.item() * generator.standard_normal(series.size)
+    elif np.isfinite(series).all():
+        noise = iaaft(series, generator) - series.mean(dtype="f8")
+    else:
+        noise = np.full(series.size, np.nan)
+    return (samples + share * noise).astype(samples.dtype)
