@@ -36,7 +36,7 @@ def _weights(most: int) -> NDArray[np.int64]:
 def _concentrations(
     symbols: np.ndarray, n_symbols: int, length: int, step: int, weights: np.ndarray
 ) -> np.ndarray:
-    """The sum of `weights[count]` over the symbols of each sub-window; it falls as entropy rises."""
+    """The sum of `weights[count]` over each sub-window, which falls as the entropy rises."""
     sums = np.empty((symbols.size - length) // step + 1, np.int64)
     counts = np.zeros(n_symbols, np.int64)
     total = 0

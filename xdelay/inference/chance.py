@@ -1,0 +1,103 @@
+"""How high a profile over delays rises by chance."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_ROUNDING = 1e-7  # In bits: no profile is known better than a grid in single precision.
+_MAD_TO_SD = 1.4826
+
+
+@dataclass(frozen=True)
+class Chance:
+    """A profile's value without a link: a gamma distribution with mean zero.
+
+    Mutual information by chance is a weighted sum of chi-squares, which three moments describe
+    well. `freedom` is the degrees of freedom with which `sd` was estimated.
+    """
+
+    sd: float
+    skewness: float
+    freedom: float
+
+    def variance(self, level: np.ndarray) -> np.ndarray:
+        """The variance of a value whose mean is `level`, as for a noncentral chi-square."""
+        return self.sd * (self.sd + self.skewness * np.maximum(level, 0))
+
+    def p_value(self, z: np.ndarray, n_scanned: np.ndarray | int) -> np.ndarray:
+        """The chance that the largest of `n_scanned` values lies `z` deviations above zero.
+
+        The cube root of Wilson and Hilferty makes z normal, Student's t allows for the estimated
+        spread, and Sidak's formula for the scan. Neighbouring delays are positively correlated,
+        so that formula errs on the safe side.
+        """
+        from scipy.special import stdtr
+
+        normal = 6 / self.skewness * (np.cbrt(1 + self.skewness * z / 2) - 1) + self.skewness / 6
+        single = np.minimum(stdtr(self.freedom, -normal), 1 - 1e-16)
+        return np.asarray(-np.expm1(n_scanned * np.log1p(-single)))
+
+    def band(self, alpha: float, n_scanned: int) -> np.ndarray:
+        """The levels below and above which a scan reaches with the chance `alpha` each."""
+        from scipy.special import stdtrit
+
+        single = -math.expm1(math.log1p(-alpha) / n_scanned)
+        normal = stdtrit(self.freedom, single) * np.array([1, -1])
+        root = np.maximum(1 + self.skewness / 6 * (normal - self.skewness / 6), 0)
+        return np.asarray(self.sd * 2 / self.skewness * (root**3 - 1))
+
+
+def chance_from_surrogates(
+    sums: np.ndarray, distinct: float, n_windows: float, overlap: float, least_skewness: float
+) -> tuple[Chance, np.ndarray]:
+    """From centred surrogate profiles (surrogate, batch, delay), each summed over its batch.
+
+    Also returns the shape that the mean profile has without a link, to be subtracted from it.
+    Cumulants add up over independent batches, however unlike they are. A window has room for
+    `distinct` surrogates.
+    """
+    shares, overlap = sums / n_windows, min(overlap, n_windows)
+    variances = (shares**2).mean(axis=(0, 2))
+    variance = max(variances.sum(), _ROUNDING**2)
+    skewness = (shares**3).mean(axis=(0, 2)).sum() / variance**1.5
+    skewness = max(skewness, least_skewness / math.sqrt(n_windows)) * math.sqrt(overlap)
+
+    # The surrogates' mean is mostly noise, so only the part that exceeds its noise is believed.
+    mean, noise = shares.sum(axis=1).mean(axis=0), variance / len(sums)
+    believed = 1 - noise / max((mean**2).mean(), noise)
+    sd = math.sqrt(variance * overlap + believed * noise)
+    n_batches = max(1, variance**2 / max((variances**2).sum(), _ROUNDING**4))
+    freedom = min(len(sums), distinct) * n_batches * _independent(shares)
+    return Chance(sd, skewness, freedom), believed * mean
+
+
+def chance_from_batches(
+    sums: np.ndarray, counts: np.ndarray, overlap: float, skewness: float
+) -> Chance:
+    """From the centred profiles (batch, delay) of the data itself, each summed over its batch.
+
+    The noise is what differs between batches. In a single batch it is the profile's own roughness.
+    """
+    n_windows, n_batches = counts.sum(), len(counts)
+    profile = sums.sum(axis=0) / n_windows
+    skewness *= math.sqrt(min(overlap, n_windows) / n_windows)
+    if n_batches == 1:
+        sd = _MAD_TO_SD * np.median(np.abs(profile - np.median(profile)))
+        return Chance(max(float(sd), _ROUNDING), skewness, max(profile.size / 3, 2))
+    deviations = (sums - np.outer(counts, profile)) / n_windows
+    variances = (deviations**2).sum(axis=0) / (1 - ((counts / n_windows) ** 2).sum())
+    # A peak varies more than the rest, so the delays at which the profile is highest are left out.
+    quiet = profile <= np.quantile(profile, 0.9)
+    sd = max(math.sqrt(variances[quiet].mean()), _ROUNDING)
+    return Chance(sd, skewness, (n_batches - 1) * _independent(deviations))
+
+
+def _independent(noise: np.ndarray) -> float:
+    """How many independent values a profile is worth, for estimating its variance."""
+    size = noise.shape[-1]
+    power = (np.abs(np.fft.rfft(noise.reshape(-1, size))) ** 2).mean(axis=0)
+    if not power.any():
+        return size
+    correlation = np.fft.irfft(power, size)
+    return float(max(2, size * correlation[0] ** 2 / (correlation**2).sum()))

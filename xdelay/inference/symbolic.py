@@ -1,0 +1,279 @@
+"""Delays and links from symbolic transfer entropy."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xdelay.core.channels import listing
+from xdelay.core.durations import check_integer
+from xdelay.core.engine import pairwise, parameters_of
+from xdelay.core.measure import Measure
+from xdelay.core.recording import Data
+from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.inference.grid_model import GridModel, grid_model
+from xdelay.inference.pair_reading import EVIDENCE, Direction, PairReader
+from xdelay.inference.pooling import batch_sums, pooled_layout
+from xdelay.inference.surrogates import overlap_of, text_seed
+from xdelay.inference.table import (
+    POOLED,
+    add_profiles,
+    add_significance,
+    make_table,
+    table_dims,
+)
+from xdelay.kernels.ste_cost import seconds_per_pair
+from xdelay.kernels.symbols import symbolise
+from xdelay.measures.symbolic import ste
+
+Lags: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
+Prepared: TypeAlias = tuple[
+    np.ndarray, np.ndarray
+]  # Symbols, and a random turn for each surrogate.
+Readings: TypeAlias = dict[tuple[int, ...], Direction]
+
+_SURROGATE_WINDOWS = 24  # By default each pair gets at least this many, and one for each window.
+_MOST_SURROGATES = 1000
+
+
+def delays(
+    result: xr.DataArray, *, n_delays: int, confidence: float, profiles: bool, seed: int
+) -> xr.Dataset:
+    lags = _lags_of(result)
+    parameters = parameters_of(result)
+    overlap = max(1.0, parameters.get("window", 1) / parameters.get("step", 1))
+    reader = _reader(result, lags, overlap, EVIDENCE, n_delays, confidence, seed)
+    grids = pooled_layout(result)
+    summaries = grids.map_blocks(
+        partial(_summarise, lags=lags),
+        chunks=(*grids.chunks[:-2], (1,), (reader.model.n_features + 1,)),
+        meta=np.empty((0,) * grids.ndim),
+    )
+    sums = batch_sums(summaries, overlap).compute()
+    readings = _read_pairs(reader, result, sums)
+    return _tabulate(reader, result, readings, profiles, with_band=False)
+
+
+def links(
+    recording: Data,
+    *,
+    alpha: float,
+    n_delays: int,
+    confidence: float,
+    profiles: bool,
+    seed: int,
+    n_surrogates: int | None = None,
+    **keywords: Any,
+) -> xr.Dataset:
+    result = ste(recording, **keywords)  # Never computed: it checks and labels.
+    scope = make_scope(
+        recording, **{k: v for k, v in keywords.items() if k in Options.__annotations__}
+    )
+    if n_surrogates is None:
+        n_windows = math.prod(result.sizes.get(dim, 1) for dim in POOLED)
+        n_surrogates = math.ceil(_SURROGATE_WINDOWS / n_windows)
+    n_surrogates = check_integer("n_surrogates", n_surrogates, 1, _MOST_SURROGATES)
+    lags, overlap = _lags_of(result), overlap_of(scope)
+    reader = _reader(result, lags, overlap, alpha, n_delays, confidence, seed)
+    measure = _summaries_measure(scope, reader, lags, n_surrogates, parameters_of(result))
+
+    # Side peaks reach into the other direction, so that is needed even if it was not asked for.
+    scopes = [scope]
+    if set(scope.sources) != set(scope.targets):
+        scopes.append(replace(scope, sources=scope.targets, targets=scope.sources))
+    sums = dask.compute(*(_batched(s, measure, overlap) for s in scopes))
+    readings = _read_pairs(reader, result, *sums)
+
+    table = _tabulate(reader, result, readings, profiles, with_band=True, n_surrogates=n_surrogates)
+    shape = tuple(result.sizes[dim] for dim in table_dims(result))
+    p_value, instantaneous = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
+    for index, direction in readings.items():
+        p_value[index], instantaneous[index] = direction.p_value, direction.instantaneous
+    return add_significance(table, p_value, instantaneous, alpha)
+
+
+def _lags_of(result: xr.DataArray) -> Lags:
+    if "tau1" not in result.dims or "tau2" not in result.dims:
+        raise ValueError(
+            "delays needs the whole grid, with its dimensions 'tau1' and 'tau2': do not select or "
+            "average along them. For a single tau1, select it as a list: .sel(tau1=[1])."
+        )
+    tau1, tau2 = (result[name].values for name in ("tau1", "tau2"))
+    for name, lags in [("tau1", tau1), ("tau2", tau2)]:
+        if lags.dtype.kind not in "iu" or lags[0] < 1 or (lags[1:] <= lags[:-1]).any():
+            raise ValueError(
+                f"{name} is labelled {listing(lags.tolist(), 5)}, but must be increasing samples "
+                "from 1 on, as `ste` gives them."
+            )
+    return tuple(tau1.tolist()), tuple(tau2.tolist())
+
+
+def _reader(result: xr.DataArray, lags: Lags, *settings: Any) -> PairReader:
+    parameters = parameters_of(result)
+    embedding = parameters.get("m", 3), parameters.get("lag", 1)
+    return PairReader(GridModel(*lags), *embedding, parameters.get("window"), *settings)
+
+
+def _summarise(grids: np.ndarray, lags: Lags) -> np.ndarray:
+    return grid_model(*lags).summarise(grids)[..., None, :]
+
+
+def _summaries_measure(
+    scope: Scope, reader: PairReader, lags: Lags, n_surrogates: int, parameters: dict[str, Any]
+) -> Measure:
+    """Grids of the data and of its surrogates, summarised where they are computed."""
+    n_draws, n_symbols = 1 + n_surrogates, math.factorial(reader.m)
+    n_features = reader.model.n_features + 2 + len(lags[1])
+    return Measure(
+        name="ste",
+        long_name="summaries of symbolic transfer entropy",
+        units="bits",
+        parameters={},
+        prepare=partial(
+            _symbols_and_turns, m=reader.m, lag=reader.lag, count=n_surrogates, seed=reader.seed
+        ),
+        kernel=partial(
+            _summaries,
+            n_symbols=n_symbols,
+            lags=lags,
+            n_features=n_features,
+            margin=reader.least_shift,
+        ),
+        seconds_per_pair=n_draws * seconds_per_pair(scope.length, n_symbols, *map(np.array, lags)),
+        seconds_per_target=2e-4,
+        seconds_per_channel=1e-4 + 2e-8 * scope.length,
+        axes={"tau1": np.arange(n_draws), "tau2": np.arange(n_features)},
+        min_valid=parameters["min_valid"],
+    )
+
+
+def _batched(scope: Scope, measure: Measure, overlap: float) -> da.Array:
+    summaries = pooled_layout(pairwise(replace(scope, dtype=np.dtype(np.float64)), measure))
+    return batch_sums(summaries.map_blocks(np.nan_to_num), overlap)
+
+
+def _symbols_and_turns(samples: np.ndarray, m: int, lag: int, count: int, seed: int) -> Prepared:
+    symbols = symbolise(samples, m, lag)
+    rng = np.random.default_rng([seed, text_seed(symbols.astype("<i2").tobytes())])
+    return symbols, rng.random(count)
+
+
+def _rotations(source: Prepared, target: Prepared, margin: int) -> list[np.ndarray]:
+    """The source's symbols, then its surrogates.
+
+    The other direction gets the opposite shifts, so that the two grids of a surrogate share their
+    noise as those of the data do.
+    """
+    symbols, turns = source[0], (source[1] - target[1]) % 1
+    shifts = np.rint(margin + turns * (symbols.size - 2 * margin)).astype(int)
+    return [symbols, *(np.roll(symbols, shift) for shift in shifts)]
+
+
+def _summaries(
+    sources: Sequence[Prepared],
+    target: Prepared,
+    n_symbols: int,
+    lags: Lags,
+    n_features: int,
+    margin: int,
+) -> np.ndarray:
+    """(source, draw, feature), as `PairReader` takes them."""
+    from xdelay.kernels.lagged_information import lagged_information
+    from xdelay.kernels.ste import ste_grids
+
+    model, symbols = grid_model(*lags), target[0]
+    drawn = np.array([_rotations(source, target, margin) for source in sources])
+    flat, size = drawn.reshape(-1, symbols.size), max(1, 2**22 // math.prod(map(len, lags)))
+    parts = [
+        model.summarise(ste_grids(flat[i : i + size], symbols, n_symbols, model.tau1, model.tau2))
+        for i in range(0, len(flat), size)
+    ]
+    summaries, first = np.zeros((*drawn.shape[:2], n_features)), model.n_features + 1
+    summaries[..., :first] = np.concatenate(parts).reshape(*drawn.shape[:2], first)
+    summaries[:, 0, first:] = lagged_information(
+        np.ascontiguousarray(drawn[:, 0]), symbols, n_symbols, np.array([0, *lags[1]])
+    )
+    summaries[~summaries[:, :, first - 1].all(axis=1)] = 0
+    return summaries
+
+
+def _read_pairs(
+    reader: PairReader, result: xr.DataArray, sums: np.ndarray, mirrored: np.ndarray | None = None
+) -> Readings:
+    """`sums` is (batch, ..., source, target, draw, feature); `mirrored` has the sides swapped."""
+    readings = {}
+    for pair, opposite in _pairs(result, once=mirrored is None):
+        for leading in np.ndindex(sums.shape[1:-4]):
+            forward, backward = sums[:, *leading, *pair], None
+            if mirrored is not None:
+                backward = mirrored[:, *leading, *pair[::-1]]
+            elif opposite is not None:
+                backward = sums[:, *leading, *opposite]
+            directions = reader.read(forward, backward)
+            if not directions and opposite is not None:  # One direction may have been masked.
+                alone = {1: reader.read(forward, None), -1: reader.read(backward, None)}
+                directions = {side: read[1] for side, read in alone.items() if read}
+            for side, place in [(1, pair), (-1, opposite)]:
+                if side in directions and place is not None:
+                    readings[(*leading, *place)] = directions[side]
+    return readings
+
+
+def _pairs(
+    result: xr.DataArray, once: bool
+) -> Iterator[tuple[tuple[int, int], tuple[int, int] | None]]:
+    """The place of each pair; if `once`, of one direction only, with that of the other."""
+    sources, targets = (
+        {label: place for place, label in enumerate(result[side].values.tolist())}
+        for side in ("source", "target")
+    )
+    for source, row in sources.items():
+        for target, column in targets.items():
+            if source == target:
+                continue
+            if not once or target not in sources or source not in targets:
+                yield (row, column), None
+            elif row < sources[target]:
+                yield (row, column), (sources[target], targets[source])
+
+
+def _tabulate(
+    reader: PairReader,
+    result: xr.DataArray,
+    readings: Readings,
+    profiles: bool,
+    with_band: bool,
+    **settings: Any,
+) -> xr.Dataset:
+    shape = tuple(result.sizes[dim] for dim in table_dims(result))
+    columns = np.full((*shape, reader.n_delays, 5), np.nan)
+    pattern = np.full((*shape, 1), "none", dtype=object)
+    for index, direction in readings.items():
+        pattern[index], columns[index][0, 3] = direction.pattern, direction.strength
+        for rank, found in enumerate(direction.found):
+            columns[index][rank] = found
+    delay, lower, upper, strength, at_edge = np.moveaxis(columns, -1, 0)
+    table = make_table(
+        result,
+        delay=delay,
+        lower=lower,
+        upper=upper,
+        strength=strength,
+        pattern=pattern,
+        at_edge=at_edge == 1,
+        confidence=reader.confidence,
+        seed=reader.seed,
+        **settings,
+    )
+    if not profiles:
+        return table
+    curves, band = np.full((*shape, reader.scanned.size), np.nan), np.full((2, *shape, 1), np.nan)
+    for index, direction in readings.items():
+        curves[index], band[:, *index, 0] = direction.profile, direction.band
+    return add_profiles(table, reader.scanned, curves, (band[0], band[1]) if with_band else None)
