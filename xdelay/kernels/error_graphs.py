@@ -170,7 +170,7 @@ class _Search:
         graphs = {}
         for number, place in enumerate(pasts):
             real, displaced = fits[2 * number : 2 * number + 2]
-            chance = _squared_errors(displaced, outputs[2 * number + 1]).mean(axis=0).min() ** 0.5
+            chance = _squared_errors(displaced, outputs[2 * number + 1]).mean() ** 0.5
             found = real.scale, real.noise, real.hidden_driver
             squares = _squared_errors(real, pasts[place])
             graphs[place] = _Graph(dimension, order, found, squares, chance)

@@ -96,7 +96,7 @@ def reconstruction(
     xarray.DataArray
         Lazy, with dimensions (..., window, source, target, u), and coordinates of the same shape.
         `error_lower` and `error_upper` are the 99% bootstrap band. `linear_error` is the error at
-        order 1, and `chance_error` the lowest among 8 copies of the source that are moved out of
+        order 1, and `chance_error` that of the source when it is moved far out of
         step. `lag`, `embedding_dim`, `order`, `rows`, `scale`, `noise` and `hidden_driver`
         describe the model. Call `compute()` once, to get them all from one pass.
 
