@@ -13,6 +13,7 @@ from xdelay.inference.directionality import directionality
 from xdelay.io.store.reading import open_result
 from xdelay.plotting import canvas
 from xdelay.plotting.figure import Kind, fitting_kinds, plot
+from xdelay.plotting.found import is_table
 from xdelay.plotting.narrowing import narrowed
 
 
@@ -63,9 +64,10 @@ def command(
         result = _selected(result, choice)
     if difference is None:
         difference = _suits_directionality(result, kind, source, target)
-    if difference:
-        is_one = isinstance(result, xr.DataArray)
-        result = directionality(result) if is_one else result.map(directionality)
+    if difference and isinstance(result, xr.Dataset) and not is_table(result):
+        result = xr.Dataset({name: directionality(values) for name, values in result.items()})
+    elif difference:
+        result = directionality(result)
     canvas.save(plot(result, kind, source=source, target=target, limits=limits), output)
     click.echo(f"Wrote {output}")
 

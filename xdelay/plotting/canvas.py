@@ -19,6 +19,7 @@ Limits: TypeAlias = tuple[float, float] | None
 MISSING = "0.85"  # The grey of a cell without a value.
 _LONGEST_NAME = 28
 _DERIVED = ("directionality", "net_flow", "group_flow")
+_SIGNED = {*_DERIVED, "effective", "phase_direction", "event_delay"}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
@@ -49,13 +50,19 @@ def short_names(labels: Sequence[Any]) -> list[str]:
 
 
 def pair_title(source: Any, target: Any) -> str:
-    return " → ".join(short_names([source, target]))
+    names = short_names([source, target])
+    return (" → " if sum(map(len, names)) <= 36 else "\n→ ").join(names)
+
+
+def derived(result: xr.DataArray) -> str:
+    """What was last done to a result, such as "directionality"; else its name."""
+    return str(result.attrs.get("derived", result.name))
 
 
 def quantity(result: xr.DataArray) -> str:
     """The label of an axis or colour bar that shows `result`."""
     name = result.attrs.get("long_name", result.name or "value")
-    name = str(result.name).replace("_", " ") if result.name in _DERIVED else name
+    name = derived(result).replace("_", " ") if derived(result) in _DERIVED else name
     units = result.attrs.get("units", "1")
     return literal(name if units in ("", "1") else f"{name} ({units})")
 
@@ -80,7 +87,7 @@ def lag_unit(result: xr.DataArray, dim: str) -> tuple[float, str]:
 
 def is_signed(result: xr.DataArray) -> bool:
     """Whether zero is the natural middle of the computed `result`."""
-    if {result.name, result.attrs.get("derived")} & {*_DERIVED, "effective"}:
+    if derived(result) in _SIGNED:
         return True
     finite = result.values[np.isfinite(result.values)]
     return bool(finite.size and finite.min() < min(0, -finite.max() / 2))

@@ -41,7 +41,7 @@ def draw_course(ax: Axes, course: xr.DataArray, limits: canvas.Limits) -> None:
     if canvas.is_signed(course):
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     ax.set(ylabel=canvas.quantity(course), ylim=limits)
-    ax.set_title(canvas.pair_title(course["source"].item(), course["target"].item()), wrap=True)
+    ax.set_title(canvas.pair_title(course["source"].item(), course["target"].item()))
 
 
 def _over_time(ax: Axes, rows: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,6 +22,14 @@ if TYPE_CHECKING:
 Kind: TypeAlias = Literal["map", "profile", "matrix", "network", "flow", "course"]
 
 _MOST_PANELS = 24
+_NEEDS = {
+    "map": "several tau1 and several tau2",
+    "profile": f"lags, or a table made with profiles=True, and up to {sketches.MOST_CURVES} pairs",
+    "matrix": "sources and targets",
+    "network": "a table, or a scan over delays",
+    "flow": "several pairs at one lag, as from .sel(tau1=1, tau2=1) or --select tau1=1 and tau2=1",
+    "course": "one source and one target at one lag, and several windows",
+}
 
 
 def plot(
@@ -78,7 +86,7 @@ def plot(
     >>> grids = xdelay.ste(xdelay.systems.logistic_maps(1000, delay=10))
     >>> ax = xdelay.plot(xdelay.directionality(grids), source="x", target="y")
     >>> ax.get_legend().get_texts()[0].get_text()
-    'x → y: 10 samples (ridge)'
+    'delay: 10 samples (ridge)'
     """
     if kind is not None and kind not in get_args(Kind):
         raise ValueError(f"kind={kind!r} is not allowed: give one of {listing(get_args(Kind))}.")
@@ -152,10 +160,9 @@ def _sketch(result: Any, kind: str | None, request: Request) -> Sketch:
         fitting = fitting_kinds(narrowed(result, request.source, request.target))
         kind = kind or fitting[0]
     if kind not in fitting:
-        lacking = " A profile needs a table made with profiles=True." * is_table(result)
         raise ValueError(
-            f"kind={kind!r} does not fit this result and choice of channels: give "
-            f"{listing(fitting)}, or choose one source and one target.{lacking}"
+            f"kind={kind!r} does not fit this result, as it needs {_NEEDS[kind]}. What fits is "
+            f"{listing(fitting)}."
         )
     if request.surrogates is not None and (kind != "profile" or not sketches.takes_band(result)):
         raise ValueError(

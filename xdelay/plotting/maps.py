@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -25,16 +25,17 @@ def draw_map(ax: Axes, grid: xr.DataArray, found: Sequence[Found], limits: canva
     canvas.colour_bar(ax, mesh, canvas.quantity(grid))
 
     handles, labels = [], []
+    ink: dict[str, Any] = {"color": "black", "gapcolor": "white", "linewidth": 0.9}
     for link, style in zip(found, ["--", ":"], strict=False):
         for delay in np.array(link.delays) * scale:
             if link.pattern == "diagonals":
                 lines = [up + delay, up - delay]
             else:
                 lines = [np.full(up.size, delay)]
-            drawn = [ax.plot(x, up, style, color="black", linewidth=0.8)[0] for x in lines]
+            drawn = [ax.plot(x, up, style, **ink)[0] for x in lines]
         handles.append(drawn[0])
-        pair = canvas.pair_title(link.source, link.target)
-        labels.append(f"{pair}: {link.text(scale)} {unit} ({link.pattern})")
+        name = "delay" if link.source == grid["source"].item() else "opposite direction"
+        labels.append(f"{name}: {link.text(scale)} {unit} ({link.pattern})")
     if handles:
         canvas.legend(ax, handles, labels, loc="upper left", framealpha=0.85)
     ax.set(
@@ -43,4 +44,4 @@ def draw_map(ax: Axes, grid: xr.DataArray, found: Sequence[Found], limits: canva
         xlabel=rf"$\tau_2$, into the source's past ({unit})",
         ylabel=rf"$\tau_1$, into the target's past ({unit})",
     )
-    ax.set_title(canvas.pair_title(grid["source"].item(), grid["target"].item()), wrap=True)
+    ax.set_title(canvas.pair_title(grid["source"].item(), grid["target"].item()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -47,9 +48,19 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     colours = canvas.colours(cells, False, limits or (0, longest * scale))
     colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
     mesh = _draw_cells(ax, table, cells, texts, colours)
+    notes = [table_title(table, len(found), unit)]
+    if found and not ax.texts:
+        notes.append("larger squares are stronger")
+        for link in found:
+            side = 0.35 + 0.65 * math.sqrt(link.strength / (found[0].strength or 1))
+            row, col = sources.index(link.source), targets.index(link.target)
+            colour = mesh.to_rgba(cells[row, col])
+            ax.add_patch(Rectangle((col - side / 2, row - side / 2), side, side, facecolor=colour))
+        mesh.set_array(np.full(cells.shape, np.nan))
+    if any(link.instantaneous for link in found):
+        notes.append("hatched: shares a signal at zero lag")
     canvas.colour_bar(ax, mesh, f"delay ({unit})")
-    mixed = "\nhatched: shares a signal at zero lag" * any(link.instantaneous for link in found)
-    ax.set_title(table_title(table, len(found), unit) + mixed, fontsize="medium")
+    ax.set_title("\n".join(notes), fontsize="medium")
 
 
 def _longest_scanned(table: xr.Dataset) -> float:

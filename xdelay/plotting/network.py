@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,32 +16,38 @@ from xdelay.plotting.found import Found, delay_unit, found_in, table_title
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_ARROWS = 60
+MOST_UPRIGHT_NAMES = 12
+_MOST_ARROWS = 60
 _INK, _MIXED = "#2166ac", "0.55"
 _LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
 
 
+def channels_of(table: xr.Dataset) -> list[Any]:
+    return list(dict.fromkeys([*table["source"].values.tolist(), *table["target"].values.tolist()]))
+
+
 def draw_network(ax: Axes, table: xr.Dataset) -> None:
     """Points are complex numbers, and channels lie clockwise on the unit circle."""
-    channels = list(
-        dict.fromkeys(c for s in ("source", "target") for c in table[s].values.tolist())
-    )
+    channels = channels_of(table)
     turn = 2 * np.pi / len(channels)
     points = np.exp(1j * (np.pi / 2 - turn / 2 - turn * np.arange(len(channels))))
     points = -points if len(channels) == 2 else points  # Left to right.
     names, half = canvas.short_names(channels), 72 * min(canvas.inches(ax)) / 2
 
+    radial = len(channels) > MOST_UPRIGHT_NAMES
+    names = names if radial else [textwrap.fill(name, 16, break_long_words=False) for name in names]
+
     # Sizes are in points: the circle takes what the names leave.
-    letters = max(map(len, names))
+    letters = max(1, *(len(line) for name in names for line in name.split("\n")))
     font = min(10, 0.55 * half * turn, 0.45 * half / (0.6 * letters))
     radius = half - 0.6 * letters * font - 8
     node = min(11, 0.55 * radius * turn)
     ax.plot(points.real, points.imag, "o", color="0.25", markersize=node, zorder=3)
     for point, name in zip(points, names, strict=True):
-        _name_node(ax, point * (1 + (node / 2 + 4) / radius), name, font, len(channels) > 12)
+        _name_node(ax, point * (1 + (node / 2 + 4) / radius), name, font, radial)
 
     found, (scale, unit) = found_in(table), delay_unit(table)
-    shown = sorted(found, key=lambda link: link.instantaneous)[:MOST_ARROWS]
+    shown = sorted(found, key=lambda link: link.instantaneous)[:_MOST_ARROWS]
     place = dict(zip(channels, points, strict=True))
     _draw_links(ax, shown, place, scale, node, radius)
 

@@ -69,5 +69,11 @@ def draw_profiles(
         labels.append(band.label)
     if ax.get_ylim()[0] < 0 < ax.get_ylim()[1]:
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
-    canvas.legend(ax, handles, labels, loc="best")
+    lines = sum(1 + label.count("\n") for label in labels)
+    if lines <= 5:  # Above the curves.
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, low + (high - low) / max(0.5, 0.98 - 0.2 * lines / canvas.inches(ax)[1]))
+        canvas.legend(ax, handles, labels, loc="upper right", framealpha=0.95)
+    else:
+        canvas.legend(ax, handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     ax.set(xlabel=f"{_AXIS_NAMES[dim]} ({unit})", ylabel=canvas.quantity(curves), ylim=limits)

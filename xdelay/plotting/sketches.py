@@ -48,6 +48,12 @@ def _scanned(result: xr.DataArray) -> list[str]:
     return [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
 
 
+def _shows_delays(result: xr.DataArray) -> bool:
+    scanned = _scanned(result)
+    has_scan = "u" in scanned or ("tau2" in scanned and "tau1" in result.coords)
+    return has_scan and canvas.derived(result) != "group_flow"
+
+
 def _is_reconstruction(result: xr.DataArray) -> bool:
     named = result.attrs.get("measure", result.name) == "reconstruction"
     return named and "derived" not in result.attrs
@@ -71,9 +77,10 @@ def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
     without_others(chosen, {*_SIDES, *LAGS, "trial", "window"})
     channels = {label for side in _SIDES for label in chosen[side].values.tolist()}
     sources, targets = (np.atleast_1d(result[side].values).tolist() for side in _SIDES)
-    return narrowed(
+    result = narrowed(
         result, [c for c in sources if c in channels], [c for c in targets if c in channels]
     )
+    return result.expand_dims("tau1") if "tau1" in {*result.coords} - {*result.dims} else result
 
 
 def _table(result: Any, request: Request, **keywords: Any) -> xr.Dataset:
@@ -88,7 +95,7 @@ def _with_marks(result: xr.DataArray, request: Request) -> tuple[xr.DataArray, l
     found = []
     if isinstance(request.mark, xr.Dataset):
         found = found_in(narrowed(request.mark, None, None))
-    elif request.mark and _scanned(result) != ["tau1"] and result.name != "group_flow":
+    elif request.mark and _shows_delays(result):
         result = _both_ways(result, request)
         result = result.compute() if result.nbytes <= _KEPT_BYTES else result
         found = found_in(delays(result))
@@ -102,7 +109,7 @@ def _map(result: xr.DataArray, request: Request) -> Sketch:
     source, target = next((pair for pair in linked if pair in pairs), pairs[0])
     grid = _computed(narrowed(chosen, [source], [target]), LAGS)
     # A directionality also holds the opposite direction.
-    shown = [(source, target), (target, source)][: 1 + (grid.name == "directionality")]
+    shown = [(source, target), (target, source)][: 1 + (canvas.derived(grid) == "directionality")]
     found = [found[linked.index(pair)] for pair in shown if pair in linked]
     return Sketch(partial(maps.draw_map, grid=grid, found=found, limits=request.limits), (6, 4.8))
 
@@ -130,7 +137,9 @@ def _profile(result: Any, request: Request) -> Sketch:
         if request.surrogates is not None:
             band = _band(request.surrogates, curves, dim)
     draw = partial(profiles.draw_profiles, curves=curves, dim=dim, found=found, band=band)
-    return Sketch(partial(draw, limits=request.limits))
+    return Sketch(
+        partial(draw, limits=request.limits), (6.4 if len(pairs_of(curves)) < 3 else 9, 4)
+    )
 
 
 def _pairs(result: xr.DataArray, request: Request) -> list[tuple[Any, Any]]:
@@ -152,10 +161,10 @@ def _band(surrogates: xr.DataArray, curves: xr.DataArray, dim: str) -> profiles.
     return profiles.band_of(_computed(chosen, (*_SIDES, dim, "surrogate")))
 
 
-def _side(labels: np.ndarray, smallest: float) -> float:
+def _side(labels: np.ndarray, smallest: float, margins: int = 1) -> float:
     """Inches along which `labels` can be read, with room for their length."""
     letters = max(map(len, canvas.short_names(labels.tolist())))
-    return float(np.clip(1.2 + 0.125 * labels.size, smallest, 14)) + 0.06 * letters
+    return float(np.clip(1.2 + 0.125 * labels.size, smallest, 14)) + 0.06 * letters * margins
 
 
 def _matrix(result: Any, request: Request) -> Sketch:
@@ -171,8 +180,9 @@ def _matrix(result: Any, request: Request) -> Sketch:
 
 def _network(result: Any, request: Request) -> Sketch:
     table = _table(result, request)
-    side = max(_side(table[side].values, 4.4) for side in _SIDES)
-    return Sketch(partial(network.draw_network, table=table), (side, side + 0.3))
+    labels = np.array(network.channels_of(table), dtype=object)
+    side = _side(labels, 4.4, margins=2 if labels.size > network.MOST_UPRIGHT_NAMES else 1)
+    return Sketch(partial(network.draw_network, table=table), (side, side + 0.9))
 
 
 def _flow(result: xr.DataArray, request: Request) -> Sketch:
