@@ -1,27 +1,160 @@
-"""What the commands that read a recording share: FILE... and how to read it."""
+"""What the commands that read a recording share: FILE..., how to read it, and preprocessing."""
 
 import functools
-from collections.abc import Callable
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
+import xarray as xr
 
 from xdelay.cli.options import NAMES, combine
 from xdelay.io.opening import open_recording
+from xdelay.preprocessing.downsampling import downsample
+from xdelay.preprocessing.filters import bandpass, notch
+from xdelay.preprocessing.reference import average_reference, bipolar_reference
 
-_OPTIONS = [
-    click.argument("files", nargs=-1, required=True, metavar="FILE..."),
-    click.option("--channels", type=NAMES, help="Only these channels.  [default: all]"),
-    click.option("--sampling-rate", type=float, metavar="HZ", help="If the file's is wrong."),
+
+class _Frequencies(click.ParamType):
+    """Numbers between commas. In a band there are two, and one of them may be left empty."""
+
+    name = "hz"
+
+    def __init__(self, band: bool) -> None:
+        self.band = band
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float | None]:
+        try:
+            numbers = [float(t) if t.strip() or not self.band else None for t in value.split(",")]
+        except ValueError:
+            numbers = []
+        if not numbers or (self.band and len(numbers) != 2):
+            example = (
+                "1,45 (or 1, for a high-pass and ,45 for a low-pass)" if self.band else "50,100"
+            )
+            self.fail(f"{value!r} is not in Hz, as in {example}.", param, ctx)
+        return numbers
+
+
+# For each keyword of `open_recording`, its flag and the flag's settings.
+_READING: dict[str, tuple[str, dict[str, Any]]] = {
+    "channels": ("--channels", {"type": NAMES, "help": "Only these channels.  [default: all]"}),
+    "sampling_rate": (
+        "--sampling-rate",
+        {"type": float, "metavar": "HZ", "help": "If the file states none, or a wrong one."},
+    ),
+    "time_column": ("--time-column", {"metavar": "NAME", "help": "Tables: the times, or 'none'."}),
+    "date_format": ("--date-format", {"metavar": "FORMAT", "help": "Tables: as in %d/%m/%Y."}),
+    "decimal": ("--decimal", {"metavar": "MARK", "help": "Tables: the decimal point or comma."}),
+    "encoding": ("--encoding", {"metavar": "CODEC", "help": "Tables: as in cp1251."}),
+    "var": ("--var", {"metavar": "NAME", "help": "NetCDF, Zarr: the variable."}),
+    "dim": ("--time-dim", {"metavar": "NAME", "help": "NetCDF, Zarr: the time dimension."}),
+    "channel_dim": (
+        "--channel-dim",
+        {"metavar": "NAME", "help": "NetCDF, Zarr: that of channels."},
+    ),
+}
+_FLAGS = {
+    **{keyword: flag for keyword, (flag, _) in _READING.items()},
+    "exclude": "--reference-exclude",
+    "pairs": "--bipolar-pairs",
+}
+_PREPROCESSING = [
+    click.option(
+        "--reference",
+        type=click.Choice(["average", "bipolar"]),
+        help="Subtract the mean of all channels, or each contact's neighbour.",
+    ),
+    click.option("--reference-exclude", type=NAMES, help="Keep these out of the average."),
+    click.option("--bipolar-pairs", type=NAMES, metavar="A:B,B:C", help="The differences to take."),
+    click.option(
+        "--notch",
+        "hum",
+        type=_Frequencies(band=False),
+        help="Remove mains hum, as in 50 or 50,100.",
+    ),
+    click.option(
+        "--bandpass",
+        "passband",
+        type=_Frequencies(band=True),
+        metavar="LOW,HIGH",
+        help="Zero-phase filter, in Hz; one edge may be empty.",
+    ),
+    click.option("--downsample", "new_rate", type=float, metavar="HZ", help="Lower the rate."),
 ]
+
+reading_options = combine(
+    [
+        click.argument("files", nargs=-1, required=True, metavar="FILE..."),
+        *(click.option(flag, f"read_{key}", **more) for key, (flag, more) in _READING.items()),
+    ]
+)
+
+
+def open_files(files: Sequence[str], keywords: dict[str, Any]) -> xr.Dataset:
+    """Open the recording, taking the values of `reading_options` out of `keywords`."""
+    with _in_terms_of_flags():
+        return open_recording(files, **{key: keywords.pop(f"read_{key}") for key in _READING})
 
 
 def recording_options(function: Callable[..., None]) -> Any:
     """Add the options, and call the command with the lazy Dataset as the keyword `recording`."""
 
     @functools.wraps(function)
-    def run(files: Any, channels: Any, sampling_rate: float | None, **keywords: Any) -> None:
-        recording = open_recording(files, channels=channels, sampling_rate=sampling_rate)
+    def run(
+        files: Sequence[str],
+        reference: str | None,
+        reference_exclude: list[str] | None,
+        bipolar_pairs: list[str] | None,
+        hum: list[float] | None,
+        passband: list[float | None] | None,
+        new_rate: float | None,
+        **keywords: Any,
+    ) -> None:
+        if reference_exclude is not None and reference != "average":
+            raise click.UsageError("--reference-exclude goes with --reference average.")
+        if bipolar_pairs is not None and reference == "average":
+            raise click.UsageError("Give --bipolar-pairs or --reference average, not both.")
+        recording = open_files(files, keywords)
+        with _in_terms_of_flags():
+            if reference == "average":
+                recording = average_reference(recording, exclude=reference_exclude)
+            elif reference == "bipolar" or bipolar_pairs is not None:
+                recording = bipolar_reference(recording, _pairs(bipolar_pairs))
+            if hum is not None:
+                recording = notch(recording, hum)
+            if passband is not None:
+                recording = bandpass(recording, passband[0], passband[1])
+            if new_rate is not None:
+                recording = downsample(recording, new_rate)
         function(recording=recording, **keywords)
 
-    return combine(_OPTIONS)(run)
+    return reading_options(combine(_PREPROCESSING)(run))
+
+
+def _pairs(texts: list[str] | None) -> list[list[str]] | None:
+    if texts is not None and any(text.count(":") != 1 for text in texts):
+        raise click.UsageError("--bipolar-pairs takes pairs of channels, as in C3:P3,C4:P4.")
+    return None if texts is None else [[name.strip() for name in t.split(":")] for t in texts]
+
+
+@contextmanager
+def _in_terms_of_flags() -> Iterator[None]:
+    """Reword the library's messages, which name keywords, and say each warning once."""
+
+    def reworded(message: object) -> str:
+        keyword = rf"\b({'|'.join(_FLAGS)})=(?=([\w'\"])?)"
+        return re.sub(keyword, lambda m: _FLAGS[m[1]] + (" " if m[2] else ""), str(message))
+
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+    except ValueError as error:
+        raise ValueError(reworded(error)) from error
+    finally:
+        for message in dict.fromkeys(reworded(warning.message) for warning in caught):
+            click.echo(f"Warning: {message}", err=True)

@@ -11,15 +11,18 @@ from xdelay.io.samples import Samples, check_missing
 from xdelay.io.source import Source
 
 
-def join(sources: Sequence[Source]) -> Source:
-    """In order of their start times, each at the sample nearest to its start."""
+def join(sources: Sequence[Source], rate: float | None = None) -> Source:
+    """In order of their start times, each at the sample nearest to its start.
+
+    `rate` is the user's word that all have one rate, though their time stamps differ a little.
+    """
     if len(sources) == 1:
         return sources[0]
     _check_starts(sources)
     sources = sorted(sources, key=lambda source: source.start)  # type: ignore[arg-type,return-value]
     first = sources[0]
     for source in sources[1:]:
-        _check_alike(first, source)
+        _check_alike(first, source, exact=rate is None)
     assert first.rate is not None
     offsets = [seconds_between(first.start, source.start) * first.rate for source in sources]
     stored = sum(int(source.samples.runs["length"].sum()) for source in sources)
@@ -30,7 +33,7 @@ def join(sources: Sequence[Source]) -> Source:
         itertools.pairwise(sources), itertools.pairwise(offsets), strict=True
     ):
         # Judged by the two neighbours, so that rounding never makes a gap or an overlap.
-        pause = later - earlier - before.samples.size
+        pause = (later - earlier) * (before.rate or 0) / first.rate - before.samples.size
         if pause < -0.5:
             raise ValueError(
                 f"{before.name} and {after.name} overlap by {-pause / first.rate:g} s, so they "
@@ -69,14 +72,16 @@ def _check_starts(sources: Sequence[Source]) -> None:
             )
 
 
-def _check_alike(first: Source, other: Source) -> None:
+def _check_alike(first: Source, other: Source, exact: bool) -> None:
     check_same_channels((first.name, other.name), first.channels, other.channels)
     assert first.rate is not None and other.rate is not None
     # Rates estimated from time stamps differ a little: by less than a sample over the file.
-    if abs(first.rate / other.rate - 1) * other.samples.size > 0.5:
+    drift = abs(first.rate / other.rate - 1)
+    if drift > 0.05 or (exact and drift * min(first.samples.size, other.samples.size) > 0.5):
         raise ValueError(
             f"{first.name} is sampled at {first.rate:.9g} Hz and {other.name} at "
-            f"{other.rate:.9g} Hz. Open the files one by one."
+            f"{other.rate:.9g} Hz. Open the files one by one; tables whose clock merely drifts can "
+            "be joined with sampling_rate=."
         )
     units = dict(zip(other.channels, other.units, strict=True))
     for channel, unit in zip(first.channels, first.units, strict=True):

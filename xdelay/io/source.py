@@ -14,7 +14,10 @@ from xdelay.io.samples import Samples
 
 @dataclass(frozen=True)
 class Source:
-    """`start` is a date, or seconds, or None where the file does not say when it begins."""
+    """`start` is a date, or seconds, or None where the file does not say when it begins.
+
+    `times` labels the samples where there is no rate, as for months.
+    """
 
     name: str
     samples: Samples
@@ -22,12 +25,16 @@ class Source:
     units: list[str]
     rate: float | None
     start: np.datetime64 | float | None
+    times: np.ndarray | None = None
 
     def dataset(self, data: Any = None) -> xr.Dataset:
         """The recording, with `data` as its samples, or else a Dask array."""
         data = as_dask(self.samples) if data is None else data
         start = 0.0 if self.start is None else self.start
-        return with_units(make_recording(data, self.channels, self.rate, start), self.units)
+        recording = make_recording(data, self.channels, self.rate, start)
+        if self.rate is None and self.times is not None:
+            recording = recording.assign_coords(time=self.times)
+        return with_units(recording, self.units)
 
 
 def with_units(recording: xr.Dataset, units: Sequence[str]) -> xr.Dataset:

@@ -1,0 +1,200 @@
+"""`xdelay info`."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+import dask
+import numpy as np
+import pandas as pd
+import xarray as xr
+from dask.utils import format_bytes
+
+from xdelay.cli.inputs import open_files, reading_options
+from xdelay.core.channels import listing
+from xdelay.core.recording import Recording, as_recording
+from xdelay.io.annotations import read_annotations
+from xdelay.io.edf.header import read_header
+from xdelay.io.files import Stamp
+from xdelay.io.formats import find_files
+from xdelay.io.store.reading import StoreStatus, store_status
+from xdelay.preprocessing.flat import flat_runs, true_runs
+
+_MOST_LISTED = 8
+
+
+@click.command("info")
+@reading_options
+@click.option("--quick", is_flag=True, help="Do not read the samples: no gaps or flat channels.")
+def command(files: Sequence[str], quick: bool, **keywords: Any) -> None:
+    """Describe a recording, or a store of results and its progress."""
+    could_be_store = len(files) == 1 and ("://" in files[0] or Path(files[0]).is_dir())
+    if could_be_store and (status := store_status(files[0])) is not None:
+        lines = list(_store(status))
+    elif _only_annotations(files):
+        lines = ["Signals: none", *_annotations(read_annotations(files))]
+    else:
+        opened = open_files(files, keywords)
+        lines = [*_recording(opened, quick), *_annotations(read_annotations(files))]
+    for line in lines:
+        # Labels come from the file, and must not steer the terminal.
+        click.echo("".join(c if c.isprintable() else "?" for c in line))
+
+
+def _only_annotations(files: Sequence[str]) -> bool:
+    paths, kind = find_files(files)
+    return kind == "edf" and not any(read_header(Stamp.of(path)).signals for path in paths)
+
+
+def _store(status: StoreStatus) -> Iterator[str]:
+    state = "finished" if status.complete else "unfinished"
+    yield f"Store: {state}, {status.finished_blocks} of {status.blocks} blocks done"
+    if not status.complete:
+        yield "  The command or call that wrote it resumes it."
+    yield f"Format: {status.format}"
+    for name, settings in status.settings.items():
+        dimensions = settings["dimensions"]
+        size = math.prod(size for _, size in dimensions) * np.dtype(settings["dtype"]).itemsize
+        yield f"{name}: {' x '.join(f'{n} {dim}' for dim, n in dimensions)}; {format_bytes(size)}"
+        for key, value in settings.items():
+            if key != "dimensions" and value is not None:
+                yield f"  {key}: {_steps(value) if key == 'preprocessing' else _brief(value)}"
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list) and len(value) > _MOST_LISTED:
+        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
+    return str(value)
+
+
+def _steps(text: str) -> str:
+    try:
+        return "; ".join(
+            f"{step.pop('step')}({', '.join(f'{k}={_brief(v)}' for k, v in step.items())})"
+            for step in json.loads(text)
+        )
+    except (ValueError, TypeError, KeyError, AttributeError):  # The user's own attribute.
+        return str(text)
+
+
+def _recording(opened: xr.Dataset, quick: bool) -> Iterator[str]:
+    recording = as_recording(opened)
+    signal, rate = recording.signal, recording.rate
+    yield f"Channels: {len(recording.channels)}"
+    for dim in signal.dims[:-2]:
+        yield f"Dimension {dim}: {signal.sizes[dim]}"
+    yield f"Samples: {recording.size:,}" + (f" ({_span(recording.size, rate)})" if rate else "")
+    yield f"Sampling rate: {f'{rate:.9g} Hz' if rate else 'none; lengths are in samples'}"
+    if "time" in signal.coords:
+        yield f"Time: {_when(recording, 0)} to {_when(recording, recording.size - 1)}"
+    if recording.preprocessing is not None:
+        yield f"Preprocessing: {_steps(recording.preprocessing)}"
+    table = pd.DataFrame({"channel": list(map(str, recording.channels))})
+    if "unit" in signal.coords and signal["unit"].dims == ("channel",):
+        table["unit"] = signal["unit"].values
+    if not quick:
+        found = _survey(recording)
+        yield from _gaps(recording, found.gaps)
+        flat = np.flatnonzero(found.lowest == found.highest)
+        yield f"Flat channels: {listing([recording.channels[p] for p in flat], 100) or 'none'}"
+        samples = signal.size // len(table)
+        for name, values in [("min", found.lowest), ("max", found.highest)]:
+            table[name] = [f"{value:.6g}" for value in values]
+        for name, counts in [("missing", found.missing), ("constant", found.constant)]:
+            table[name] = [f"{100 * count / samples:.3g}%" if count else "-" for count in counts]
+    yield ""
+    rows = [list(table.columns), *table.astype(str).to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for label, *cells in rows:
+        padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield "  ".join([label.ljust(widths[0]), *padded]).rstrip()
+    yield ""
+
+
+def _span(samples: int, rate: float | None) -> str:
+    if rate is None:
+        return f"{samples} samples"
+    units = [("days", 86400), ("h", 3600), ("min", 60), ("s", 1)]
+    name, size = next((unit for unit in units if samples / rate >= 4 * unit[1]), units[-1])
+    return f"{samples / rate / size:.5g} {name}"
+
+
+def _when(recording: Recording, position: int) -> str:
+    label = recording.timeline.label(np.array([position]))[0]
+    if isinstance(label, np.datetime64):
+        return np.datetime_as_string(label, "us").replace("T", " ").removesuffix(".000000")
+    return f"{label:.12g} s" if isinstance(label, np.floating) else str(label)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """For each channel, its range and counts of samples; `gaps` are where all are missing."""
+
+    lowest: np.ndarray
+    highest: np.ndarray
+    missing: np.ndarray
+    constant: np.ndarray
+    gaps: np.ndarray
+
+
+def _survey(recording: Recording) -> _Survey:
+    samples = recording.lazy().rechunk({-2: -1})
+    starts = np.cumsum([0, *samples.chunks[-1]])
+    blocks = samples.to_delayed(optimize_graph=False).reshape(-1, len(starts) - 1)
+    survey = dask.delayed(_survey_block, pure=True)
+    parts = dask.compute(*(survey(b, starts[i]) for row in blocks for i, b in enumerate(row)))
+    bounds = np.concatenate([part.gaps for part in parts]).ravel()
+    bounds, counts = np.unique(bounds if samples.ndim == 2 else [], return_counts=True)
+    return _Survey(
+        np.fmin.reduce([part.lowest for part in parts]),
+        np.fmax.reduce([part.highest for part in parts]),
+        np.sum([part.missing for part in parts], axis=0),
+        np.sum([part.constant for part in parts], axis=0),
+        bounds[counts == 1].astype(np.int64).reshape(-1, 2),  # A gap may run through many blocks.
+    )
+
+
+def _survey_block(block: np.ndarray, start: int) -> _Survey:
+    n_channels, length = block.shape[-2:]
+    if block.strides[-1] == 0 and np.isnan(block[..., 0]).all():  # Within a long gap.
+        nothing, count = np.full(n_channels, np.nan), np.full(n_channels, block.size // n_channels)
+        return _Survey(nothing, nothing, count, 0 * count, np.array([[start, start + length]]))
+    block = block.reshape(-1, n_channels, length).astype(np.float64, copy=False)
+    absent = ~np.isfinite(block)
+    constant = [[sum(b - a for a, b in flat_runs(row)) for row in trial] for trial in block]
+    return _Survey(
+        np.fmin.reduce(block, axis=(0, 2)),
+        np.fmax.reduce(block, axis=(0, 2)),
+        absent.sum(axis=(0, 2)),
+        np.sum(constant, axis=0),
+        start + true_runs(absent.all(axis=(0, 1))),
+    )
+
+
+def _gaps(recording: Recording, gaps: np.ndarray) -> Iterator[str]:
+    jumps = recording.timeline.edges[1:-1].tolist()
+    missing = f", {_span(int(np.diff(gaps).sum()), recording.rate)} in all" if len(gaps) else ""
+    yield f"Gaps: {len(gaps) + len(jumps) or 'none'}{'' if jumps else missing}"
+    lines = [
+        (start, f"  {_span(stop - start, recording.rate)} from {_when(recording, start)}")
+        for start, stop in gaps[:_MOST_LISTED].tolist()
+    ] + [
+        (edge, f"  from {_when(recording, edge - 1)} to {_when(recording, edge)}")
+        for edge in jumps[:_MOST_LISTED]
+    ]
+    yield from (line for _, line in sorted(lines)[:_MOST_LISTED])
+    if len(gaps) + len(jumps) > _MOST_LISTED:
+        yield f"  and {len(gaps) + len(jumps) - _MOST_LISTED} more"
+
+
+def _annotations(table: pd.DataFrame) -> Iterator[str]:
+    yield f"Annotations: {len(table) or 'none'}"
+    counts = table["text"].value_counts()
+    for text, count in counts.head(_MOST_LISTED).items():
+        yield f"  {count} x {str(text)[:60]}"
+    if len(counts) > _MOST_LISTED:
+        yield f"  and {len(counts) - _MOST_LISTED} other texts"

@@ -1,0 +1,1 @@
+"""References, filters and downsampling: lazy, and independent of chunking."""
