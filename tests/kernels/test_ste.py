@@ -157,12 +157,13 @@ def test_counters_do_not_overflow_in_one_group_of_any_size(size):
 
 @pytest.mark.parametrize("repeats", [2, 3, 4, 7, 15])
 def test_counters_do_not_overflow_over_many_like_groups(repeats):
-    """Each of 300 groups holds each of eight source symbols exactly `repeats` times."""
+    """Each of 300 groups holds each of eight source symbols `repeats` times, when tau2 is 0."""
     i = np.arange(300 * 8 * repeats + 1)
-    target = (i % 300).astype(np.int16)
-    sources = (i // 300 % 8).astype(np.int16)[None]
+    target = np.where(i % 2, i % 300, 0).astype(np.int16)  # 0, 1, 0, 3, 0, 5, ...
+    sources = ((i // 300 + target) % 8 + target % 3 * 8).astype(np.int16)[None]
     grids = by_every_route(sources, target, 300, lags(1), lags(0, 1))
-    assert_allclose(grids, 0, rtol=0, atol=BITS)  # The target's past already fixes its present.
+    assert grids[0, 0, 0] > 0.5
+    assert_cells_match_twin(grids, sources, target, lags(1), lags(0, 1), n_cells=0)
 
 
 @pytest.mark.parametrize("n_symbols", [253, 254, 255, 256, 512, 513, ste.MOST_SYMBOLS])

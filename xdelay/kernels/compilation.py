@@ -15,6 +15,11 @@ from numba.core.caching import FunctionCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_SUBROUTINE_OPTIONS: dict[str, Any] = {
+    **_OPTIONS,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 _LOCK_SECONDS = 10
 
 
@@ -29,8 +34,12 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A part of a kernel, which only compiled code calls. It is cached within its callers."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_SUBROUTINE_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A subroutine that is never a call, for loops whose vectors must stay in registers."""
+    return cast(Function, numba.njit(forceinline=True, **_SUBROUTINE_OPTIONS)(function))
 
 
 class _SharedCache(FunctionCache):

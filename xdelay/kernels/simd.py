@@ -37,6 +37,10 @@ _BYTES = VectorType(8)
 _on_arrays: Callable[[Any], Any] = intrinsic  # Untyped, as callers do not pass the typing context.
 
 
+def _has_avx512() -> bool:
+    return "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+
 def _lanes_of(bits: int) -> ir.VectorType:
     return ir.VectorType(ir.IntType(bits), LANES)
 
@@ -171,7 +175,7 @@ def add_scaled(builder: Any, start: Any, vector: Any, factor: Any) -> None:
 def tally(builder: Any, counts: Any, left: Any, right: Any) -> Any:
     """`counts + (left == right)`."""
     equal = builder.icmp_unsigned("==", left, _spread(builder, right, left.type))
-    if "+avx512bw" not in cpu_target.target_context.codegen().magic_tuple()[2]:
+    if not _has_avx512():
         return builder.sub(counts, builder.sext(equal, counts.type))
     # AVX-512 can add under a mask, but LLVM spends a third instruction if it knows that the addend
     # is 1. An empty piece of assembly hides that.

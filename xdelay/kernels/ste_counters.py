@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xdelay.kernels.compilation import subroutine
+from xdelay.kernels.compilation import inlined, subroutine
 from xdelay.kernels.simd import (
     LANES,
     Pointer,
@@ -144,7 +144,7 @@ def count_by_rank(
             n_deep = kept
 
 
-@subroutine
+@inlined
 def _tally_four(counts: Vector, rows: Four, value: int) -> Vector:
     counts = tally(tally(counts, rows[0], value), rows[1], value)
     return tally(tally(counts, rows[2], value), rows[3], value)
@@ -235,20 +235,20 @@ def count_by_planes(
     _look_up(queue, n_queued, whole, totals)
 
 
-@subroutine
+@inlined
 def _add(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
     """The sum and the carry of three bits, in every bit."""
     return a ^ b ^ c, a & b | (a | b) & c
 
 
-@subroutine
+@inlined
 def _add_rows(
     ones: Vector, bits: Pointer, stride: int, members: Pointer, k: int
 ) -> tuple[Vector, Vector]:
     return _add(ones, load(bits, members[k] * stride), load(bits, members[k + 1] * stride))
 
 
-@subroutine
+@inlined
 def _add_eight(
     ones: Vector, twos: Vector, fours: Vector, bits: Pointer, stride: int, members: Pointer, k: int
 ) -> Four:
@@ -263,7 +263,7 @@ def _add_eight(
     return ones, twos, fours, carry
 
 
-@subroutine
+@inlined
 def _count_sets(found: Four, high: Vector, twos: Vector, ones: Vector) -> Four:
     """Count the symbols that have `high` set: all, and those with ones, twos and both set too."""
     return (
@@ -274,7 +274,7 @@ def _count_sets(found: Four, high: Vector, twos: Vector, ones: Vector) -> Four:
     )
 
 
-@subroutine
+@inlined
 def _unpack(
     symbols: int, digits: Four, carries: Pointer, n_carries: int, queue: Pointer, n_queued: int
 ) -> int:
@@ -288,16 +288,26 @@ def _unpack(
         low = tally(low + low, digits[0] & bit, bit)
         counts = advance(queue, n_queued * LANES)
         n_queued += 1
-        store(counts, 0, low)
-        for batch in range(0, n_carries, BYTE):
-            sixteens = zeros()
-            for k in range(batch, min(batch + BYTE, n_carries)):
-                sixteens = tally(sixteens, load(carries, k * LANES) & bit, bit)
-            add_scaled(counts, sixteens, 16)
+        if n_carries < 16:
+            store(counts, 0, low + (_count_bit(carries, 0, n_carries, bit) << 4))
+        else:
+            store(counts, 0, low)
+            for batch in range(0, n_carries, BYTE):
+                add_scaled(
+                    counts, _count_bit(carries, batch, min(batch + BYTE, n_carries), bit), 16
+                )
     return n_queued
 
 
-@subroutine
+@inlined
+def _count_bit(vectors: Pointer, first: int, last: int, bit: int) -> Vector:
+    counts = zeros()
+    for k in range(first, last):
+        counts = tally(counts, load(vectors, k * LANES) & bit, bit)
+    return counts
+
+
+@inlined
 def _look_up(queue: Pointer, n_queued: int, whole: Pointer, totals: Pointer) -> None:
     for lane in range(0, LANES, 4):
         a = b = c = d = 0
@@ -351,7 +361,7 @@ def count_by_tables(
             totals[lane + 3] += d
 
 
-@subroutine
+@inlined
 def _take(tables: Pointer, place: int) -> int:
     count, tables[place] = tables[place], 0
     return count
