@@ -27,33 +27,44 @@ from xdelay.kernels.ksg_lanes import (
 
 _LEVELS = 32_000  # Across the widest column.
 _BARRED = 32_767  # The distance to padding, and to the rows in the Theiler window.
+_ALL_LANES = 2**LANES - 1
 _SLACK = 1.001  # One level for rounding down, and the rest for the error of float64.
+_ix = np.uintp  # An index without a sign spares the check for counting from the end.
 
 
-def ksg(
-    table: NDArray[np.float64], n_source: int, times: NDArray[np.int64], k: int, theiler: int
-) -> NDArray[np.float64]:
-    """psi(k) + psi(nZ + 1) - psi(nAZ + 1) - psi(nBZ + 1) for each row, in nats.
+class Ksg:
+    """Gives psi(k) + psi(nZ + 1) - psi(nAZ + 1) - psi(nBZ + 1) for each row of a table, in nats.
 
-    `table` is (column, row): column 0 is A, the next `n_source` are B, and the rest are Z. Rows
+    A table is (column, row): column 0 is A, the next `n_source` are B, and the rest are Z. Rows
     whose increasing `times` are at most `theiler` apart do not see each other. If that leaves a
-    row with fewer than k others, all values are NaN.
+    row with fewer than k others, all values are NaN. The delays of a scan share their Z, so the
+    last order is kept for the next table.
     """
-    n_columns, n_rows = table.shape
-    n_blocks = -(-n_rows // LANES)
-    local = np.full(n_rows, np.nan)
-    if n_rows > k:
-        order = np.argsort(table[n_source + 1])
+
+    def __init__(self, k: int, theiler: int) -> None:
+        self._k, self._theiler = k, theiler
+        self._sorted_by, self._order = np.empty(0), np.empty(0, np.intp)
+
+    def __call__(
+        self, table: NDArray[np.float64], n_source: int, times: NDArray[np.int64]
+    ) -> NDArray[np.float64]:
+        n_columns, n_rows = table.shape
+        local = np.full(n_rows, np.nan)
+        if n_rows <= self._k:
+            return local
+        if not np.array_equal(key := table[n_source + 1], self._sorted_by):
+            self._sorted_by, self._order = key.copy(), np.argsort(key)
+        padded, lowest = -(-n_rows // LANES) * LANES, table.min()
+        scale = _LEVELS / max(table.max() - lowest, 1e-100)
         points, place = np.empty((n_rows, n_columns)), np.empty(n_rows, np.int64)
-        levels = _aligned(n_blocks * n_columns * LANES)
-        scale = _arrange(table, order, points, place, levels)
-        barred, distances = _aligned(n_blocks * LANES), _aligned(3 * n_blocks * LANES)
+        levels, barred, distances = (_aligned(n * padded) for n in (n_columns, 1, 3))
         barred[n_rows:] = _BARRED
+        _arrange(np.ascontiguousarray(table), self._order, lowest, scale, points, place, levels)
         _estimate(
-            points, levels, scale, order, place, times, barred, distances, n_source, k, theiler,
-            local,
+            points, levels, scale, self._order, place, times, barred, distances, n_source, self._k,
+            self._theiler, local,
         )  # fmt: skip
-    return local
+        return local
 
 
 def _aligned(size: int) -> NDArray[np.int16]:
@@ -67,23 +78,20 @@ def _aligned(size: int) -> NDArray[np.int16]:
 def _arrange(
     table: NDArray[np.float64],
     order: NDArray[np.int64],
+    lowest: float,
+    scale: float,
     points: NDArray[np.float64],
     place: NDArray[np.int64],
     levels: NDArray[np.int16],
-) -> float:
+) -> None:
     """Fill in the sorted rows, each row's place there, and the levels (block, column, lane)."""
     n_columns, n_rows = table.shape
-    lowest = highest = table[0, 0]
-    for column in range(n_columns):
-        for row in range(n_rows):
-            lowest, highest = min(lowest, table[column, row]), max(highest, table[column, row])
-    scale = _LEVELS / max(highest - lowest, 1e-100)
     for i in range(n_rows):
         place[order[i]] = i
         for column in range(n_columns):
             points[i, column] = value = table[column, order[i]]
-            levels[(i // LANES * n_columns + column) * LANES + i % LANES] = (value - lowest) * scale
-    return scale
+            at = (i // LANES * n_columns + column) * LANES + i % LANES
+            levels[_ix(at)] = (value - lowest) * scale
 
 
 @kernel
@@ -131,32 +139,35 @@ def _estimate(
         highest[block + 1] = levels[at + min(LANES, n_rows - block * LANES) - 1]
     highest[0], lowest[n_blocks + 1] = -2 * _BARRED, 2 * _BARRED
 
-    own, nearest = np.empty(n_columns, np.int64), np.empty(k)
+    own, nearest = np.empty(n_columns, np.int16), np.empty(k)
     doubts = np.empty(n_blocks + 1, np.int64)  # A block's number, above a mask of its lanes.
     for i in range(n_rows):
         row = order[i]
         for other in range(start[row], stop[row]):
-            barred[place[other]] = _BARRED
+            barred[_ix(place[_ix(other)])] = _BARRED
         for column in range(n_columns):
-            own[column] = levels[i // LANES * stride + column * LANES + i % LANES]
+            own[column] = levels[_ix(i // LANES * stride + column * LANES + i % LANES)]
+        own_a, own_b, own_z = own[0], own[1], own[first_z]
 
         # Widen the slab until k lanes have seen a row that is surely nearer than all outside it.
         left = right = block = i // LANES
         least = splat(_BARRED)
         while True:
             at = block * stride
-            a = apart(load(levels, at), own[0])
-            b = apart(load(levels, at + LANES), own[1])
+            a = apart(load(levels, at), own_a)
+            b = apart(load(levels, at + LANES), own_b)
             for column in range(2, first_z):
                 b = larger(b, apart(load(levels, at + column * LANES), own[column]))
-            z = load(barred, block * LANES)
-            for column in range(first_z, n_columns):
-                z = larger(z, apart(load(levels, at + column * LANES), own[column]))
+            z = larger(
+                load(barred, block * LANES), apart(load(levels, at + first_z * LANES), own_z)
+            )
+            for column in range(first_z + 1, n_columns):
+                z = larger(z, apart(load(levels, at + column * LANES), own[_ix(column)]))
             store(distances, 3 * block * LANES, a)
             store(distances, (3 * block + 1) * LANES, b)
             store(distances, (3 * block + 2) * LANES, z)
             least = smaller(least, larger(larger(a, b), z))
-            before, after = own[first_z] - highest[left], lowest[right + 2] - own[first_z]
+            before, after = own_z - highest[_ix(left)], lowest[_ix(right + 2)] - own_z
             gap = min(before, after)
             if gap > _BARRED or count_bits(below(least, gap - 2)) >= k:
                 break
@@ -185,20 +196,20 @@ def _estimate(
             at = 3 * block * LANES
             joint = larger(load(distances, at), load(distances, at + LANES))
             mask = below(larger(joint, load(distances, at + 2 * LANES)), bound + 2)
-            doubts[n_doubts] = block << LANES | mask
+            doubts[_ix(n_doubts)] = block << LANES | mask
             n_doubts += mask != 0
         for n in range(k):
             nearest[n] = np.inf
-        for doubt in range(n_doubts):
-            block, mask = doubts[doubt] >> LANES, doubts[doubt] & (2**LANES - 1)
-            while mask:
-                j = block * LANES + lowest_bit(mask)
-                mask &= mask - 1
-                distance = 0.0
-                for column in range(n_columns):
-                    distance = max(distance, abs(points[j, column] - points[i, column]))
-                for n in range(k):
-                    nearest[n], distance = min(nearest[n], distance), max(nearest[n], distance)
+        while n_doubts:
+            doubt = doubts[_ix(n_doubts - 1)]
+            j = _ix((doubt >> LANES) * LANES + lowest_bit(doubt))
+            doubts[_ix(n_doubts - 1)] = doubt = doubt & (doubt - 1)
+            n_doubts -= doubt & _ALL_LANES == 0
+            distance = 0.0
+            for column in range(n_columns):
+                distance = max(distance, abs(points[j, column] - points[i, column]))
+            for n in range(k):
+                nearest[n], distance = min(nearest[n], distance), max(nearest[n], distance)
         eps = nearest[k - 1]
 
         # Fewer than `inner` levels is surely closer than eps, and `outer` or more is surely not.
@@ -214,22 +225,24 @@ def _estimate(
             n_z += count_bits(in_z)
             n_az += count_bits(in_z & in_a)
             n_bz += count_bits(in_z & in_b)
-            doubts[n_doubts] = block << LANES | mask
+            doubts[_ix(n_doubts)] = block << LANES | mask
             n_doubts += mask != 0
-        for doubt in range(n_doubts):
-            block, mask = doubts[doubt] >> LANES, doubts[doubt] & (2**LANES - 1)
-            while mask:
-                j = block * LANES + lowest_bit(mask)
-                mask &= mask - 1
-                close_z = close_b = True
-                for column in range(first_z, n_columns):
-                    close_z &= abs(points[j, column] - points[i, column]) < eps
-                for column in range(1, first_z):
-                    close_b &= abs(points[j, column] - points[i, column]) < eps
-                n_z += close_z
-                n_az += close_z & (abs(points[j, 0] - points[i, 0]) < eps)
-                n_bz += close_z & close_b
+        while n_doubts:
+            doubt = doubts[_ix(n_doubts - 1)]
+            j = _ix((doubt >> LANES) * LANES + lowest_bit(doubt))
+            doubts[_ix(n_doubts - 1)] = doubt = doubt & (doubt - 1)
+            n_doubts -= doubt & _ALL_LANES == 0
+            close_a = abs(points[j, 0] - points[i, 0]) < eps
+            close_b = abs(points[j, 1] - points[i, 1]) < eps
+            close_z = abs(points[j, _ix(first_z)] - points[i, _ix(first_z)]) < eps
+            for column in range(2, first_z):
+                close_b &= abs(points[j, column] - points[i, column]) < eps
+            for column in range(first_z + 1, n_columns):
+                close_z &= abs(points[j, _ix(column)] - points[i, _ix(column)]) < eps
+            n_z += close_z
+            n_az += close_z & close_a
+            n_bz += close_z & close_b
 
         local[row] = harmonic[k - 1] + harmonic[n_z] - harmonic[n_az] - harmonic[n_bz]
         for other in range(start[row], stop[row]):
-            barred[place[other]] = 0
+            barred[_ix(place[_ix(other)])] = 0

@@ -5,11 +5,14 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic as typed_intrinsic
+from numba.extending import models, register_model
 
 LANES = 32
 _SHORT, _WORD, _LONG = ir.IntType(16), ir.IntType(LANES), ir.IntType(64)
 _VECTOR = ir.VectorType(_SHORT, LANES)
+
+intrinsic: Any = typed_intrinsic  # Untyped, as callers do not pass the typing context.
 
 
 class _Lanes(types.Type):

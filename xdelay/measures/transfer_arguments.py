@@ -286,6 +286,7 @@ def _parameters(scope: Scope, request: Request, scan: Scan, given: list[int]) ->
         parameters["given_reach"] = scan.given_reach
     return parameters | {
         "pool": request.pool,
+        "n_pooled": scope.recording.signal.sizes.get(request.pool, 1),
         "local": scan.local,
         "feedback": bool(request.feedback),
     }

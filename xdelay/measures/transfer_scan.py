@@ -1,7 +1,7 @@
 """What workers run for `te` and `mit`: coding each channel, and scanning the delays of a target."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -70,7 +70,7 @@ class Scan:
         """For each delay, the first time that is used. Undecided choices count as their least."""
         u, target, source = np.array(self.u), self.target_state[-1], self.source_state[-1]
         if self.estimator == "bins":
-            past = u if self.functional == "old" else self.horizon
+            past = np.maximum(u, 1) if self.functional == "old" else self.horizon
             first = np.maximum(u + source + (self.functional == "mit"), past + target)
         else:
             last = max(u[-1], self.horizon) + max(target, source) + (self.functional == "mit")
@@ -177,8 +177,9 @@ def _scan_pair(
     least = scan.horizon + scan.target_state[-1] + scan.symbol_span + 1 if source is target else 0
     wanted = np.flatnonzero((np.array(scan.u) >= least) & (terms.first < target.shape[1]))
     terms = terms._replace(lags=terms.lags[wanted], first=terms.first[wanted])
+    estimate = _estimator(scan, target.shape[1])
     for place, (table, used) in zip(wanted, terms.tables(), strict=True):
-        local = _local_values(scan, table, used, terms.n_source)
+        local = estimate(table, terms.n_source, used)
         if scan.local:
             values[place][used] = local
         elif local.size:
@@ -188,7 +189,7 @@ def _scan_pair(
 
 def _terms(scan: Scan, series: np.ndarray) -> Terms:
     u = np.array(scan.u)[:, None]
-    past = (u if scan.functional == "old" else scan.horizon) + scan.target_state
+    past = (np.maximum(u, 1) if scan.functional == "old" else scan.horizon) + scan.target_state
     news = u if scan.functional == "mit" else u + scan.source_state
     groups = [(0, np.zeros(1, np.int64)), (1, news), (0, past)]
     if scan.functional == "mit":
@@ -204,14 +205,18 @@ def _terms(scan: Scan, series: np.ndarray) -> Terms:
     )
 
 
-def _local_values(scan: Scan, table: np.ndarray, used: np.ndarray, n_source: int) -> np.ndarray:
-    if scan.estimator == "ksg":
-        from xdelay.kernels.ksg import ksg
+def _estimator(scan: Scan, length: int) -> Callable[[np.ndarray, int, np.ndarray], np.ndarray]:
+    """From a table, its number of source columns and the (trial, time) used, to local values."""
+    if scan.estimator != "ksg":
+        estimate = gaussian if scan.estimator == "gaussian" else plug_in
+        return lambda table, n_source, used: estimate(table, n_source)
+    from xdelay.kernels.ksg import Ksg
 
+    ksg = Ksg(scan.k, min(scan.theiler or 0, length))
+
+    def by_neighbours(table: np.ndarray, n_source: int, used: np.ndarray) -> np.ndarray:
         # Trials are spread out in time, so that the Theiler window never reaches across them.
-        length, rows = used.shape[1], np.flatnonzero(used)
-        times = rows if len(used) == 1 else rows + rows // length * length
-        return ksg(
-            np.ascontiguousarray(table), n_source, times, scan.k, min(scan.theiler or 0, length)
-        )
-    return (gaussian if scan.estimator == "gaussian" else plug_in)(table, n_source)
+        rows = np.flatnonzero(used)
+        return ksg(table, n_source, rows if len(used) == 1 else rows + rows // length * length)
+
+    return by_neighbours

@@ -1,0 +1,94 @@
+"""How often `links(method="te")` and `delays` are wrong, on simulated pairs.
+
+python tests/benchmarks/te_validation.py [uncoupled] [mixed] [coverage]
+"""
+
+import sys
+
+import dask
+import numpy as np
+import xarray as xr
+from scipy.signal import lfilter
+
+import xdelay
+from xdelay import systems
+
+PAIRS, SEED = 400, 2013
+SCAN = {"sources": "x", "targets": "y", "max_delay": 10, "target_dim": 3}
+
+
+def pairs(n_samples, trials=None, coupling=0.0, count=PAIRS):
+    """The AR(10) pair of case II with delay 5, `count` times along a dimension `run`."""
+    drawn = systems.autoregressive_pair(
+        n_samples, coupling, 5, trials=count * (trials or 1), seed=SEED
+    )
+    samples = drawn["signal"].values.reshape(count, -1, 2, n_samples)
+    signal = xr.DataArray(samples, {"channel": ["x", "y"]}, ("run", "trial", "channel", "time"))
+    return signal if trials else signal.squeeze("trial")
+
+
+def uncoupled():
+    trials, one = pairs(300, 10), pairs(500)
+    wave = 4 * np.sin(np.arange(300) / 5) * np.hanning(300)
+    evoked = trials + xr.DataArray([wave, np.roll(wave, 5)], dims=("channel", "time"))
+    smooth = one.copy(data=lfilter([1], [1, -0.95], one.values))
+    plain = {"target_dim": 1}
+    for name, recording, keywords in [
+        ("ksg, 10 trials of 300", trials, {}),
+        ("ksg, one recording of 500", one, {}),
+        ("ksg, one smooth recording, target_dim=1", smooth, plain),
+        ("ksg, 20 pooled trials of 30", pairs(30, 20), {"pool": "trial"}),
+        ("gaussian, 10 trials", trials, {"estimator": "gaussian"}),
+        ("gaussian, 10 trials with an evoked wave", evoked, {"estimator": "gaussian"}),
+        ("gaussian, 4 trials", trials.isel(trial=slice(4)), {"estimator": "gaussian"}),
+        ("gaussian, one recording", one, {"estimator": "gaussian"}),
+        ("gaussian, one smooth recording, target_dim=1", smooth, plain | {"estimator": "gaussian"}),
+        ("gaussian, 37 overlapping windows", pairs(2000),
+         {"estimator": "gaussian", "window": 200, "step": 50}),
+        ("symbolic, one recording", one, plain | {"estimator": "symbolic"}),
+        ("bins, one recording", one, plain | {"estimator": "bins"}),
+    ]:  # fmt: skip
+        p = xdelay.links(recording, "te", **SCAN | keywords)["p_value"].values
+        found = xdelay.delays(xdelay.te(recording, **SCAN | keywords))["delay_samples"].values
+        print(
+            f"{name}: p <= 0.05 in {(p <= 0.05).mean():.1%}, p <= 0.01 in {(p <= 0.01).mean():.1%};"
+            f" delays alone names a delay in {np.isfinite(found).mean():.1%}",
+            flush=True,
+        )
+
+
+def mixed():
+    for name, n_samples, trials in [("10 trials of 300", 300, 10), ("one recording", 1000, None)]:
+        recording = pairs(n_samples, trials, count=50)
+        recording.values = np.array([[0.7, 0.3], [0.3, 0.7]]) @ recording.values
+        flagged = xdelay.links(recording, "te", **SCAN)["instantaneous"].values
+        linked = xdelay.links(pairs(n_samples, trials, 0.5, count=50), "te", **SCAN)
+        print(
+            f"{name}: instantaneous in {flagged.mean():.0%} of mixtures and "
+            f"{linked['instantaneous'].values.mean():.0%} of links, of which "
+            f"{linked['significant'].values.mean():.0%} are significant",
+            flush=True,
+        )
+
+
+def coverage():
+    """A smooth source and a weak link, so that the peak is often misplaced."""
+    for name, shape in [("10 trials of 300", (10, 2, 300)), ("one recording", (1, 2, 2000))]:
+        noise = np.random.default_rng(SEED).normal(size=(200, *shape))
+        x = lfilter([1], [1, -0.9], noise[:, :, 0])
+        samples = np.stack([x, noise[:, :, 1] + 0.17 * np.roll(x, 8, axis=-1)], axis=2)
+        signal = xr.DataArray(samples, {"channel": ["x", "y"]}, ("run", "trial", "channel", "time"))
+        table = xdelay.delays(xdelay.te(signal, **SCAN | {"max_delay": 20, "target_dim": 1}))
+        table = table.to_dataframe().dropna(subset="delay_samples")
+        held = (table["lower_samples"] <= 8) & (table["upper_samples"] >= 8)
+        print(
+            f"{name}: {len(table)} of 200 found, {(table['delay_samples'] == 8).mean():.0%} of "
+            f"them exactly, {held.mean():.0%} within the 95% interval",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with dask.config.set(scheduler="synchronous"):
+        for part in sys.argv[1:] or ["uncoupled", "mixed", "coverage"]:
+            {"uncoupled": uncoupled, "mixed": mixed, "coverage": coverage}[part]()
