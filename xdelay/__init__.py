@@ -6,27 +6,70 @@ from xdelay._version import __version__
 from xdelay.core.scope import Options
 from xdelay.inference.delays import delays
 from xdelay.inference.directionality import directionality
+from xdelay.inference.events import leave_out
+from xdelay.inference.flow import group_flow, net_flow
+from xdelay.inference.graph import indirect_links
 from xdelay.inference.links import links
 from xdelay.inference.surrogates import effective, surrogate_values, surrogates
+from xdelay.io.annotations import read_annotations
+from xdelay.io.events import from_events
+from xdelay.io.mne_objects import from_mne
 from xdelay.io.opening import open_recording
 from xdelay.io.store.reading import open_result
 from xdelay.io.store.writing import to_zarr
+from xdelay.measures.compare import compare
+from xdelay.measures.information import cgtr, mcmi
+from xdelay.measures.reconstruction import reconstruction
 from xdelay.measures.short_windows import ShortWindowWarning
+from xdelay.measures.state_space import interdependence, recurrence
 from xdelay.measures.symbolic import ste
+from xdelay.measures.sync_index import permutation_entropy, sync_index
+from xdelay.measures.synchronisation import event_delay, event_sync, phase_direction
+from xdelay.measures.transfer import mit, te
+from xdelay.plotting import plot
+from xdelay.preprocessing.downsampling import downsample
+from xdelay.preprocessing.filters import bandpass, notch
+from xdelay.preprocessing.reference import average_reference, bipolar_reference
 
 __all__ = [
     "Options",
     "ShortWindowWarning",
     "__version__",
+    "average_reference",
+    "bandpass",
+    "bipolar_reference",
+    "cgtr",
+    "compare",
     "delays",
     "directionality",
+    "downsample",
     "effective",
+    "event_delay",
+    "event_sync",
+    "from_events",
+    "from_mne",
+    "group_flow",
+    "indirect_links",
+    "interdependence",
+    "leave_out",
     "links",
+    "mcmi",
+    "mit",
+    "net_flow",
+    "notch",
     "open_recording",
     "open_result",
+    "permutation_entropy",
+    "phase_direction",
+    "plot",
+    "read_annotations",
+    "reconstruction",
+    "recurrence",
     "ste",
     "surrogate_values",
     "surrogates",
+    "sync_index",
     "systems",
+    "te",
     "to_zarr",
 ]

@@ -8,10 +8,24 @@ import xarray as xr
 
 from xdelay.inference.delays import delays
 from xdelay.inference.directionality import directionality
+from xdelay.inference.events import leave_out
+from xdelay.inference.flow import group_flow, net_flow
+from xdelay.inference.graph import indirect_links
 from xdelay.inference.links import links
 from xdelay.inference.surrogates import effective, surrogate_values, surrogates
 from xdelay.io.store.writing import to_zarr
+from xdelay.measures.compare import compare
+from xdelay.measures.information import cgtr, mcmi
+from xdelay.measures.reconstruction import reconstruction
+from xdelay.measures.state_space import interdependence, recurrence
 from xdelay.measures.symbolic import ste
+from xdelay.measures.sync_index import permutation_entropy, sync_index
+from xdelay.measures.synchronisation import event_delay, event_sync, phase_direction
+from xdelay.measures.transfer import mit, te
+from xdelay.plotting import plot
+from xdelay.preprocessing.downsampling import downsample
+from xdelay.preprocessing.filters import bandpass, notch
+from xdelay.preprocessing.reference import average_reference, bipolar_reference
 
 
 def _method(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,12 +45,35 @@ class DelayAccessor:
         self._data = data
 
     surrogates = _method(surrogates)
+    average_reference = _method(average_reference)
+    bipolar_reference = _method(bipolar_reference)
+    bandpass = _method(bandpass)
+    notch = _method(notch)
+    downsample = _method(downsample)
 
     ste = _method(ste)
     links = _method(links)
     surrogate_values = _method(surrogate_values)
     effective = _method(effective)
+    sync_index = _method(sync_index)
+    permutation_entropy = _method(permutation_entropy)
+    te = _method(te)
+    mit = _method(mit)
+    reconstruction = _method(reconstruction)
+    interdependence = _method(interdependence)
+    recurrence = _method(recurrence)
+    phase_direction = _method(phase_direction)
+    event_sync = _method(event_sync)
+    event_delay = _method(event_delay)
+    mcmi = _method(mcmi)
+    cgtr = _method(cgtr)
+    compare = _method(compare)
 
     directionality = _method(directionality)
     to_zarr = _method(to_zarr)
     delays = _method(delays)
+    net_flow = _method(net_flow)
+    group_flow = _method(group_flow)
+    leave_out = _method(leave_out)
+    indirect_links = _method(indirect_links)
+    plot = _method(plot)

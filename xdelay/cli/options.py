@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 import click
 
+from xdelay.core.durations import MOST_LAGS
+
 Decorator: TypeAlias = Callable[[Any], Any]
 
 
@@ -25,7 +27,26 @@ class _Names(click.ParamType):
         return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
 
 
-LENGTH, NAMES = _Length(), _Names()
+class _Delays(click.ParamType):
+    """Lengths with commas between them, or ranges in samples such as 10..40 and 0..60..5."""
+
+    name = "delays"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[int | str]:
+        delays: list[int | str] = []
+        for item in NAMES.convert(value, param, ctx):
+            if ".." not in str(item):
+                delays.append(LENGTH.convert(item, param, ctx))
+                continue
+            match = re.fullmatch(r"(\d{1,9})\.\.(\d{1,9})(?:\.\.([1-9]\d*))?", item)
+            span = range(int(match[1]), int(match[2]) + 1, int(match[3] or 1)) if match else ()
+            if not 0 < len(span) <= MOST_LAGS:
+                self.fail(f"{item!r} is no rising range of samples, such as 10..40.", param, ctx)
+            delays += span
+        return delays
+
+
+LENGTH, NAMES, DELAYS = _Length(), _Names(), _Delays()
 
 window = click.option(
     "--window", type=LENGTH, help="Window length: samples, or as in 20.48s.  [default: everything]"
@@ -36,6 +57,9 @@ targets = click.option("--targets", type=NAMES, help="Only these channels as tar
 m = click.option("--m", type=int, help="Samples in a symbol, 2 to 7.  [default: 3]")
 lag = click.option("--lag", type=LENGTH, help="Spacing of the samples in a symbol or state.")
 max_delay = click.option("--max-delay", type=LENGTH, help="Longest delay: samples, or as in 250ms.")
+u = click.option("--u", type=DELAYS, help="Only these delays: 5,10,20 or 10..40 or 0..60..5.")
+given_channels = click.option("--given", type=NAMES, help="Condition on these channels.")
+pool = click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial.")
 min_valid = click.option(
     "--min-valid", type=float, help="Keep windows with this share of their samples.  [default: 1]"
 )

@@ -26,4 +26,4 @@ def command(
 
     If a run is interrupted, the same command finishes what is missing.
     """
-    run_to_store(ste(recording, **options.given(keywords)), output, overwrite, dry_run)
+    run_to_store(ste(recording, **options.given(keywords)), output, overwrite, dry_run, recording)

@@ -7,7 +7,9 @@ import click
 import xarray as xr
 from dask.utils import format_bytes, format_time
 
+from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.options import combine
+from xdelay.core.engine import parameters_of
 from xdelay.core.estimate import estimate_seconds
 from xdelay.core.running import count_threads
 from xdelay.io.store.writing import to_zarr
@@ -22,7 +24,11 @@ store_options = combine(
 
 
 def run_to_store(
-    result: xr.DataArray | xr.Dataset, output: str | None, overwrite: bool, dry_run: bool
+    result: xr.DataArray | xr.Dataset,
+    output: str | None,
+    overwrite: bool,
+    dry_run: bool,
+    recording: xr.Dataset | None = None,
 ) -> Any:
     """Announce the run, and return the stored result, or None after a dry run."""
     if output is None and not dry_run:
@@ -37,5 +43,11 @@ def run_to_store(
     if dry_run or output is None:
         return None
     stored = to_zarr(result, output, overwrite, progress=True)
+    if recording is not None:
+        settings = parameters_of(arrays[0])
+        used = dict.fromkeys([*result["source"].values, *result["target"].values])
+        window, step, min_valid = settings["window"], settings["step"], settings.get("min_valid", 1)
+        cut = "window" in recording.dims
+        report_lost_windows(recording, window, None if cut else step, min_valid, list(used))
     click.echo(f"Wrote {output}")
     return stored

@@ -13,7 +13,7 @@ import pandas as pd
 Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64
 Lags: TypeAlias = Length | Iterable[Length]
 
-_MOST_LAGS = 100_000
+MOST_LAGS = 100_000
 
 
 def _is_integer(value: Any) -> bool:
@@ -75,8 +75,8 @@ def to_lags(name: str, value: Any, rate: float | None, lowest: int = 1) -> np.nd
     lags: list[int] = []
     for item in value:
         lags.append(to_samples(name, item, rate, lowest))
-        if len(lags) > _MOST_LAGS or lags[-1] > 2**62:
-            raise ValueError(f"{name} is too large: give at most {_MOST_LAGS:,} lags in a window.")
+        if len(lags) > MOST_LAGS or lags[-1] > 2**62:
+            raise ValueError(f"{name} is too large: give at most {MOST_LAGS:,} lags in a window.")
         if len(lags) > 1 and lags[-1] <= lags[-2]:
             raise ValueError(
                 f"{name} must increase, but {lags[-1]} follows {lags[-2]} (in samples): sort it "

@@ -35,7 +35,7 @@ def read_timeline(
         return Timeline(given or index.clock.sampling_rate, edges, index.clock.times)
     if isinstance(index, xr.indexes.RangeIndex) and index.step > 0:
         start, step = index.start, index.step
-        rate = given or _simplest_rate(step, 1e-12)
+        rate = given or simplest_rate(step, 1e-12)
         return Timeline(rate, edges, lambda positions: start + step * positions)
 
     times, found = None, None
@@ -109,7 +109,7 @@ def _stretches(
     by_calendar = times.dtype.kind in "MO" and usual >= 28 * _DAY and np.ptp(steps) > _DAY / 4
     if times.dtype.kind in "iu" or by_calendar:
         return edges, None  # Sample numbers have no rate, and neither have months.
-    return edges, _simplest_rate(
+    return edges, simplest_rate(
         float(steps.mean()), np.ptp(steps) * (edges.size - 1) / steps.sum() + 1e-12
     )
 
@@ -123,10 +123,13 @@ def _only_rounded(steps: np.ndarray, gaps: np.ndarray) -> bool:
     return bool(np.ptp(off_line) <= 1.05 * steps.min())
 
 
-def _simplest_rate(step: float, tolerance: float) -> float:
+def simplest_rate(step: float, tolerance: float) -> float:
     """The rate with the fewest digits, itself or as a period, within a relative `tolerance`."""
     for digits in range(1, 16):
         for rate in (float(f"{1 / step:.{digits}g}"), 1 / float(f"{step:.{digits}g}")):
             if abs(rate * step - 1) <= tolerance:
                 return rate
     return 1 / step
+
+
+_simplest_rate = simplest_rate
