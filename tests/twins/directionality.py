@@ -1,6 +1,7 @@
 """The directionality measures, written down as they are defined. Each is from x to y."""
 
 from collections import Counter
+from itertools import pairwise
 from math import floor, log, nan, pi, sqrt
 
 import numpy as np
@@ -92,7 +93,7 @@ def event_counts(x, y, events):
     for i, s in enumerate(in_x):
         for j, t in enumerate(in_y):
             around = in_x[max(i - 1, 0) : i + 2], in_y[max(j - 1, 0) : j + 2]
-            w = min(interval for times in around for interval in np.diff(times)) / 2
+            w = min(b - a for times in around for a, b in pairwise(times)) / 2
             y_later += (0 < t - s < w) + (s == t) / 2
             x_later += (0 < s - t < w) + (s == t) / 2
     return y_later / sqrt(len(in_x) * len(in_y)), x_later / sqrt(len(in_x) * len(in_y))

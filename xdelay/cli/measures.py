@@ -58,4 +58,5 @@ def command(
     cgtr and te, and on request ste, sync_index, mit and reconstruction. Each option goes to those
     that use it. If a run is interrupted, the same command finishes what is missing.
     """
-    run_to_store(compare(recording, **options.given(keywords)), output, overwrite, dry_run)
+    results = compare(recording, **options.given(keywords))
+    run_to_store(results, output, overwrite, dry_run, recording)

@@ -157,15 +157,14 @@ def recurrence(
     m, spacing = check_integer("m", m, 1, _MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
     radius, theiler = check_radius(radius), to_samples("theiler", theiler, scope.rate, lowest=0)
     check_rows(scope, (m - 1) * spacing, theiler, f"m={m}, lag={spacing}")
-    settings = {"m": m, "lag": spacing, "radius": radius, "theiler": theiler}
     sweep = seconds_per_sweep(scope.length, m, radius)
     measure = Measure(
         name="recurrence",
         long_name="mean conditional recurrence",
         units="1",
-        parameters=settings,
+        parameters={"m": m, "lag": spacing, "radius": radius, "theiler": theiler},
         prepare=rank,
-        kernel=partial(_recurrence, **settings),
+        kernel=partial(_recurrence, m=m, lag=spacing, radius=radius, theiler=theiler),
         seconds_per_pair=0.5 * sweep,
         seconds_per_target=3 * sweep,
         seconds_per_channel=3e-8 * scope.length,

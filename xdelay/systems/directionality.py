@@ -75,7 +75,7 @@ def one_way_henon(
     n_samples
         Length of each series.
     coupling
-        c, from 0 to 1. The paper goes up to 0.5, and from about 0.7 on y equals x.
+        c, from 0 to 1. The paper goes up to 0.5, and from about 0.75 on y equals x.
     trials
         How many realisations to put along a dimension `trial`. By default one, without it.
     seed
@@ -114,7 +114,7 @@ def two_way_henon(
         y[t + 1] = 1.4 - y[t]^2 + 0.3 y[t - 1] + coupling (y[t]^2 - x[t]^2)
 
     Both start uniformly in (0, 0.5), and the first 1000 samples are discarded. Some couplings,
-    such as 0.15 with 0.1, make the maps periodic, and strong ones make them equal.
+    such as 0.15 with 0.1, make the maps periodic, and many stronger ones make them equal.
 
     Parameters
     ----------
@@ -160,7 +160,7 @@ def _henon(
             of_x, of_y = squares(xs[-1], ys[-1])
             xs.append(1.4 - of_x + 0.3 * xs[-2])
             ys.append(1.4 - of_y + 0.3 * ys[-2])
-        if not abs(xs[-1]) + abs(ys[-1]) < 10:  # The attractor lies within 2 of the origin.
+        if not abs(xs[-1]) + abs(ys[-1]) < 10:  # Orbits that stay bounded stay below 4.
             couplings = " and ".join(f"{link.coupling:g}" for link in links)
             raise ValueError(f"{name} diverges with a coupling of {couplings}: give a weaker one.")
         return np.array([xs[-n_samples:], ys[-n_samples:]])
