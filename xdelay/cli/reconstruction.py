@@ -9,12 +9,11 @@ from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.storing import run_to_store, store_options
-from xdelay.cli.te import _Delays
 from xdelay.measures.reconstruction import reconstruction
 
 OPTIONS = [
     options.max_delay,
-    click.option("--u", type=_Delays(), help="Only these delays, as in 10..40 or 5,10,20."),
+    options.u,
     click.option(
         "--embedding-dim",
         type=options.LENGTH,
@@ -31,8 +30,8 @@ OPTIONS = [
     click.option(
         "--discrete", is_flag=True, default=None, help="For maps: a lag of 1, and whole delays."
     ),
-    click.option("--given", type=options.NAMES, help="Condition on these channels."),
-    click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial."),
+    options.given_channels,
+    options.pool,
     click.option("--pad", is_flag=True, default=None, help="Keep each trial's first states."),
 ]
 
@@ -51,4 +50,5 @@ def command(
     A window may hold at most 4000 states, one for every --lag samples. If a run is interrupted,
     the same command finishes what is missing.
     """
-    run_to_store(reconstruction(recording, **options.given(keywords)), output, overwrite, dry_run)
+    errors = reconstruction(recording, **options.given(keywords))
+    run_to_store(errors, output, overwrite, dry_run, recording)

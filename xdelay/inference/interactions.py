@@ -9,8 +9,10 @@ import numpy as np
 
 from xdelay.inference.onset import Onset, find_onset
 
-# A sink is this deep, or this share of the way from the error by chance down to the minimum.
-_DEPTH, _SHARE = 0.1, 0.2
+# Shares of the way from the error by chance down to the minimum. A fall between them is unclear.
+_SINK_SHARE, _LEVEL_SHARE = 0.2, 0.1
+# A predictable source has low errors everywhere. Its sink is a fall by this factor and depth.
+_FACTOR, _DEPTH = 3, 0.05
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Graph:
     def onset(self) -> Onset:
         return find_onset(self.candidates, self.errors)
 
+    @property
+    def _gain(self) -> float:
+        return float(min(1.0, self.chance) - self.errors[self.lowest])
+
     def beats_chance(self, place: int) -> bool:
         return bool(self.upper[place] < min(1.0, self.chance))
 
@@ -49,7 +55,9 @@ class Graph:
         # A state skips samples, so the errors can rise and fall within one lag.
         stops = np.searchsorted(self.candidates, self.candidates[:lowest] + self.lag)
         plateau = max(self.errors[start:stop].min() for start, stop in enumerate(stops))
-        return bool(plateau - least >= min(_DEPTH, _SHARE * (min(1.0, self.chance) - least)))
+        fall = plateau - least
+        collapses = plateau >= _FACTOR * least and fall >= _DEPTH
+        return bool(fall >= _SINK_SHARE * self._gain or collapses)
 
     @property
     def sets_in_at_once(self) -> bool:
@@ -61,8 +69,13 @@ class Graph:
         return self.beats_chance(place) and bool(stands_out)
 
     @property
-    def depends_at_zero(self) -> bool:
-        return bool(self.candidates[0] == 0) and self.depends_at(0)
+    def is_low_at_zero(self) -> bool:
+        """Whether the source is reconstructed at u = 0, and no later fall hints at a delay."""
+        if self.candidates[0] != 0 or not self.depends_at(0):
+            return False
+        falls = self.lower[0] > self.upper[self.lowest]
+        falls &= self.errors[0] - self.errors[self.lowest] > _LEVEL_SHARE * self._gain
+        return not falls or self.sets_in_at_once
 
     @property
     def is_nonlinear(self) -> bool:
@@ -86,7 +99,7 @@ def judge(forward: Graph, reverse: Graph | None, only_linear: bool) -> Verdict:
         return Verdict(pattern, forward.onset, at_edge)
     if reverse is not None and _delayed_pattern(reverse, forward):
         return Verdict("none")
-    if reverse is not None and forward.depends_at_zero and reverse.depends_at_zero:
+    if reverse is not None and forward.is_low_at_zero and reverse.is_low_at_zero:
         nonlinear = forward.is_nonlinear or reverse.is_nonlinear
         kind = "" if only_linear else "-nonlinear" if nonlinear else "-linear"
         return Verdict(f"synchronous{kind}")
@@ -112,5 +125,4 @@ def in_whole_samples(onset: Onset) -> Onset:
     The midpoint is half a sample early if the sink is one sample wide, and about right if wider.
     """
     left, estimate, right = (round(value, 6) for value in onset)
-    whole = math.ceil(estimate - 0.25)
-    return Onset(math.floor(left), whole, math.ceil(right))
+    return Onset(math.floor(left), math.ceil(estimate - 0.25), math.ceil(right - 0.25))

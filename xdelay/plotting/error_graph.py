@@ -10,7 +10,7 @@ import xarray as xr
 from xdelay.inference.reconstruction import pool_graphs, tabulate
 from xdelay.inference.table import POOLED
 from xdelay.plotting import canvas
-from xdelay.plotting.narrowing import narrowed, pairs_of, with_sides, without_others
+from xdelay.plotting.narrowing import narrowed, pairs_of, without_others
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,7 +28,7 @@ def error_graph(
     if len(pairs) > 1:
         raise ValueError("An error graph shows one pair: give source= and target=.")
     ((source, target),) = pairs
-    both = _both_directions(with_sides(result), source, target)
+    both = _both_directions(result, source, target)
     both = without_others(both, ("source", "target", "u", *POOLED))
     pooled = pool_graphs(both)
     table = tabulate(both, pooled)
@@ -65,7 +65,7 @@ def error_graph(
 
 
 def _both_directions(result: xr.DataArray, source: Any, target: Any) -> xr.DataArray:
-    sides = {side: result[side].values.tolist() for side in ("source", "target")}
+    sides = {side: np.atleast_1d(result[side].values).tolist() for side in ("source", "target")}
     if source == target or target not in sides["source"] or source not in sides["target"]:
         return narrowed(result, source, target)
     return narrowed(result, [source, target], [source, target])
