@@ -40,7 +40,7 @@ def delays_by_day_and_night(ste, planted):
         for ax, period in zip(column, ["day", "night"], strict=True):
             part = pair.sel(window=day_or_night(pair.window) == period)
             table, difference = part.delay.delays(n_delays=3), part.delay.directionality()
-            difference.delay.plot(**forth, mark=table, ax=ax)
+            difference.delay.plot(**forth, mark=table, limits=(-0.22, 0.22), ax=ax)
             ax.set_title(f"{source} → {target} by {period}")
             true = planted.query("source == @source and period in ('always', @period)")
             undelayed = difference.sel(**forth, tau1=1, tau2=1)
@@ -80,7 +80,7 @@ def flow_between_channels(recording, ste, seizure, before, after):
         for period in mean.index:
             print(f"{lags:21}{period:7}{mean[period]:+.4f} +- {error[period]:.4f} bits")
     axes["d"].set(xticks=[0, 1], xticklabels=["day", "night"], ylabel="right → left (bits)")
-    axes["d"].legend()
+    axes["d"].legend(loc="upper right")
     return figure
 
 

@@ -111,6 +111,14 @@ def test_a_profile_over_u_needs_no_attributes():
     assert ax.get_xlabel() == "delay (samples)"
 
 
+def test_a_reconstruction_gets_its_error_graph(recording):
+    short = recording.isel(time=slice(200))
+    result = xdelay.reconstruction(short, u=range(0, 16, 2), embedding_dim=2, order=1).compute()
+    for ax in (plot(result, **A_TO_B), plot(result.sel(A_TO_B))):
+        np.testing.assert_allclose(ax.lines[0].get_ydata(), result.values[0, 0, 1], atol=1e-6)
+        assert "by chance" in legend(ax)
+
+
 def test_a_matrix_has_sources_as_rows_and_a_dataset_has_panels(grids):
     cell = grids.sel(tau1=1, tau2=12)
     raw, difference = plot(xr.Dataset({"raw": cell, "difference": xdelay.directionality(cell)}))
@@ -132,6 +140,7 @@ def test_thousands_of_windows_are_averaged_in_stretches():
     flow = xr.DataArray(values, {"channel": ["a", "b"], "window": 20.0 * np.arange(2000)})
     ax = plot(flow)
     np.testing.assert_allclose(cells(ax), values.reshape(2, 400, 5).mean(axis=2))
+    assert ax.collections[0].norm.vmin > 0  # Not being a net flow, it is not centred on zero.
     assert ax.get_xlabel() == "time (h); means of up to 5 windows"
     assert [bar.get_width() for bar in plot(flow.mean("window")).patches] == [999.5, 2999.5]
 

@@ -74,6 +74,13 @@ def test_only_significant_links_are_drawn_and_mixing_is_set_apart():
     assert plot(table).get_title() == plot(table, "matrix").get_title() == "No significant link"
 
 
+def test_links_that_may_be_indirect_are_set_apart():
+    table = table_of(list("abc"), {(0, 1): [12], (1, 2): [5], (0, 2): [17]})
+    table["cascade"] = flags(table, (0, 2))
+    assert [patch.get_linestyle() for patch in plot(table).patches] == ["-", "-", ":"]
+    assert [patch.get_xy() for patch in plot(table, "matrix").patches] == [(1.5, -0.5)]
+
+
 def test_groups_become_panels():
     day, night = (table_of(["a", "b"], {(0, 1): [delay]}) for delay in (6, 10))
     table = xr.concat([day, night], xr.DataArray(["day", "night"], dims="group", name="group"))

@@ -17,9 +17,9 @@ _MOST_COLUMNS = 400
 
 
 def draw_flow(ax: Axes, flow: xr.DataArray, limits: canvas.Limits) -> None:
-    """`flow` is computed, and has the dimensions channel and window."""
+    """`flow` is a net flow or another computed value over (channel, window)."""
     flow, channels = flow.transpose("channel", "window"), flow["channel"].values.tolist()
-    label = canvas.quantity(flow)
+    label, signed = canvas.quantity(flow), canvas.is_signed(flow)
     if flow.sizes["window"] == 1:
         values = flow.values[:, 0]
         ax.barh(range(len(channels)), values, color=np.where(values > 0, "#b2182b", "#2166ac"))
@@ -27,11 +27,13 @@ def draw_flow(ax: Axes, flow: xr.DataArray, limits: canvas.Limits) -> None:
         ax.set(xlabel=label, xlim=limits)
     else:
         edges, means = _over_time(ax, flow)
-        colours = canvas.colours(means, True, limits, share=0.995)
+        colours = canvas.colours(means, signed, limits, share=0.995)
         rows = np.arange(len(channels) + 1) - 0.5
         canvas.colour_bar(ax, ax.pcolormesh(edges, rows, means, rasterized=True, **colours), label)
     canvas.name_ticks(ax.yaxis, channels, canvas.inches(ax)[1])
-    ax.set(ylim=(len(channels) - 0.5, -0.5), title="Net flow: red drives, blue is driven")
+    ax.set_ylim(len(channels) - 0.5, -0.5)
+    if canvas.derived(flow) == "net_flow":
+        ax.set_title("Net flow, positive outwards")
 
 
 def draw_course(ax: Axes, course: xr.DataArray, limits: canvas.Limits) -> None:

@@ -22,6 +22,7 @@ class Found:
     pattern: str
     strength: float
     instantaneous: bool
+    indirect: bool
 
     def text(self, scale: float, separator: str = ", ") -> str:
         """The delays, on an axis where one sample is `scale` long."""
@@ -47,6 +48,7 @@ def found_in(table: xr.Dataset) -> list[Found]:
     delays, strength = delay.values, column("strength", 1.0)
     lower, upper = column("lower_samples", np.nan), column("upper_samples", np.nan)
     pattern, instantaneous = column("pattern", "none"), column("instantaneous", False)
+    indirect = (column("cascade", False) == 1) | (column("common_drive", False) == 1)
     shown = np.isfinite(delays) & (column("significant", True) == 1)
     sources, targets = table["source"].values.tolist(), table["target"].values.tolist()
     links = []
@@ -62,6 +64,7 @@ def found_in(table: xr.Dataset) -> list[Found]:
                 str(pattern[ranks][0]),
                 float(np.nan_to_num(abs(strength[ranks][0]))),
                 bool(instantaneous[ranks][0] == 1),
+                bool(indirect[ranks].all()),
             )
         )
     return sorted(links, key=lambda link: -link.strength)

@@ -30,7 +30,7 @@ def draw_values(ax: Axes, values: xr.DataArray, limits: canvas.Limits) -> None:
 
 
 def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
-    """Each link in the colour of its strongest delay; hatched where it may be zero-lag mixing."""
+    """Each link in the colour of its strongest delay, and hatched where it is in doubt."""
     from matplotlib.patches import Rectangle
 
     found, (scale, unit) = found_in(table), delay_unit(table)
@@ -40,9 +40,9 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         row, col = sources.index(link.source), targets.index(link.target)
         cells[row, col] = link.delays[0] * scale
         texts[row, col] = link.text(scale, "\n")
-        if link.instantaneous:
-            hatch = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch="////", color="0.6")
-            ax.add_patch(hatch).set(linewidth=0, zorder=2)
+        if hatch := "////" if link.instantaneous else "..." * link.indirect:
+            doubt = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch=hatch, color="0.6")
+            ax.add_patch(doubt).set(linewidth=0, zorder=2)
     # The scale is that of the scan, so that the panels of several groups share it.
     longest = max([1.0, *(max(link.delays) for link in found), _longest_scanned(table)])
     colours = canvas.colours(cells, False, limits or (0, longest * scale))
@@ -59,6 +59,8 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         mesh.set_array(np.full(cells.shape, np.nan))
     if any(link.instantaneous for link in found):
         notes.append("hatched: shares a signal at zero lag")
+    if any(link.indirect for link in found):
+        notes.append("dotted: may be indirect")
     canvas.colour_bar(ax, mesh, f"delay ({unit})")
     ax.set_title("\n".join(notes), fontsize="medium")
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 MOST_UPRIGHT_NAMES = 12
 _MOST_ARROWS = 60
-_INK, _MIXED = "#2166ac", "0.55"
+_INK, _MIXED, _INDIRECT = "#2166ac", "0.55", "#e08214"
 _LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
 
 
@@ -56,6 +56,8 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
         title += f"\nthe {len(shown)} strongest are drawn; the matrix has all"
     if any(link.instantaneous for link in shown):
         title += "\ngrey, dashed: shares a signal at zero lag"
+    if any(link.indirect for link in shown):
+        title += "\norange, dotted: may be indirect"
     reach = half / radius
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_title(title, fontsize="medium")
@@ -92,7 +94,7 @@ def _draw_links(
     ]
     taken: list[complex] = []
     for link, curve in zip(links, curves, strict=True):
-        colour = _MIXED if link.instantaneous else _INK
+        colour = _MIXED if link.instantaneous else _INDIRECT if link.indirect else _INK
         ax.add_patch(
             FancyArrowPatch(
                 path=Path(
@@ -102,7 +104,7 @@ def _draw_links(
                 arrowstyle="->" if link.instantaneous else "-|>",
                 mutation_scale=1.5 * font,
                 linewidth=0.6 + (thickest - 0.6) * link.strength / strongest,
-                linestyle="--" if link.instantaneous else "-",
+                linestyle="--" if link.instantaneous else ":" if link.indirect else "-",
                 color=colour,
             )
         )

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
 MOST_CURVES = 10
 _SIDES = ("source", "target")
+_PROFILES = {
+    "te": "transfer entropy",
+    "mit": "momentary information transfer",
+    "reconstruction": "reconstruction error",
+}
 _KEPT_BYTES = 2**27  # Up to this size, what is read for both values and marks is computed once.
 
 
@@ -75,6 +80,8 @@ def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
     """The chosen channels as sources and as targets, as `delays` would see them in the whole."""
     chosen = narrowed(result, request.source, request.target)
     without_others(chosen, {*_SIDES, *LAGS, "trial", "window"})
+    if result.attrs.get("measure") in ("te", "mit"):  # Their directions are read one by one.
+        return chosen
     channels = {label for side in _SIDES for label in chosen[side].values.tolist()}
     sources, targets = (np.atleast_1d(result[side].values).tolist() for side in _SIDES)
     result = narrowed(
@@ -118,16 +125,17 @@ def _profile(result: Any, request: Request) -> Sketch:
     band = None
     if is_table(result) or len(_scanned(result)) == 2:
         table = _table(result, request, profiles=True)
-        curves = table["profile"].assign_attrs(long_name="evidence for the delay")
+        name = _PROFILES.get(table.attrs.get("measure", ""), "evidence for the delay")
+        curves = table["profile"].assign_attrs(long_name=name)
         dim, found = "u", found_in(table) if request.mark is not False else []
         if isinstance(request.mark, xr.Dataset):
             found = found_in(narrowed(request.mark, None, None))
         if "band_lower" in table:
             band = profiles.Band(table["band_lower"], table["band_upper"], "surrogates")
-    elif _is_reconstruction(result) and len(_pairs(result, request)) == 1:
+    elif _is_reconstruction(result) and len({*map(frozenset, _pairs(result, request))}) == 1:
         from xdelay.plotting.error_graph import error_graph
 
-        ((source, target),) = _pairs(result, request)
+        source, target = _pairs(result, request)[0]  # The opposite direction is drawn too.
         sides = zip(_SIDES, (source, target), strict=True)
         pair = {side: label if side in result.dims else None for side, label in sides}
         return Sketch(lambda ax: error_graph(result, **pair, ax=ax).set(ylim=request.limits))

@@ -170,7 +170,7 @@ def _check_link(link: Any, names: list[str], rate: float) -> Link:
             f"links holds {link!r}: give a list of tuples (source, target, delay), each optionally "
             "followed by a coupling and a period."
         )
-    source, target, delay, coupling, period = (*link, *(_COUPLING, "always")[len(link) - 3 :])
+    source, target, delay, coupling, period = list(link) + [_COUPLING, "always"][len(link) - 3 :]
     source, target = (names[k] for k in find_channels("links", [source, target], names))
     if period not in ("always", "day", "night"):
         raise ValueError(f"links holds the period {period!r}: give 'always', 'day' or 'night'.")

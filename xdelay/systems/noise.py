@@ -11,7 +11,7 @@ import xarray as xr
 
 from xdelay.core.channels import find_channels
 from xdelay.core.durations import check_integer
-from xdelay.core.recording import as_recording
+from xdelay.core.recording import Recording, as_recording
 from xdelay.kernels.iaaft import iaaft
 
 Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
@@ -64,15 +64,19 @@ def add_noise(
         return recording.assign(signal=add_noise(recording["signal"], snr, kind, seed=seed))
     if kind not in ("white", "in-band"):
         raise ValueError(f"kind={kind!r} is not allowed: give 'white' or 'in-band'.")
-    ordered, seed = as_recording(recording), check_integer("seed", seed, 0)
+    seed = check_integer("seed", seed, 0)
+    ordered = as_recording(recording)
     if kind == "in-band" and ordered.size > _LONGEST_IN_BAND:
         raise ValueError(
             f"kind='in-band' takes at most {_LONGEST_IN_BAND:,} samples a series, but there are "
             f"{ordered.size:,}: add it to parts of the recording, or use kind='white'."
         )
-    shares = 1 / _ratios(snr, ordered.channels)
+    values = _noisy(ordered, 1 / _ratios(snr, ordered.channels), kind, seed)
+    return recording.copy(deep=False, data=values.transpose(*recording.dims).data).drop_encoding()
 
-    # Blocks of our own, so that neither the spread nor the noise depends on the input's chunks.
+
+def _noisy(ordered: Recording, shares: np.ndarray, kind: str, seed: int) -> xr.Variable:
+    """Works in blocks of its own, so that neither spread nor noise depends on the input's."""
     signal = ordered.signal.variable
     samples = signal.data.astype(np.result_type(signal.dtype, np.float32))
     length = ordered.size if kind == "in-band" else _BLOCK
@@ -84,8 +88,7 @@ def add_noise(
     spread = da.sqrt((da.where(finite, blocks - mean, 0) ** 2).sum(axis=-1, keepdims=True) / count)
     keys = [[_STREAM, seed, zlib.crc32(str(label).encode())] for label in ordered.channels]
     noisy = da.map_blocks(_noisy_block, blocks, spread, kind, shares, keys, meta=blocks._meta)
-    values = signal.copy(deep=False, data=noisy if signal.chunks else noisy.compute())
-    return recording.copy(deep=False, data=values.transpose(*recording.dims).data).drop_encoding()
+    return signal.copy(deep=False, data=noisy if signal.chunks else noisy.compute())
 
 
 def _ratios(snr: Any, channels: Sequence[Any]) -> np.ndarray:
