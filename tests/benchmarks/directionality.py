@@ -4,7 +4,7 @@
     python tests/benchmarks/directionality.py memory
 
 `speed` sets the neighbour and correlation-sum measures against NumPy and SciPy going pair by pair.
-Those get k-d trees, which beat distance matrices here, and do both directions of a pair at once.
+Those use k-d trees, and do both directions of a pair at once.
 """
 
 import argparse
