@@ -27,7 +27,7 @@ class EdfBackend(BackendEntrypoint):
             return False
         return Path(filename_or_obj).suffix.lower() in (".edf", ".bdf")
 
-    def open_dataset(  # type: ignore[override]
+    def open_dataset(
         self,
         filename_or_obj: Any,
         *,
@@ -51,8 +51,13 @@ class _SampleArray(BackendArray):
         self.samples, self.shape, self.dtype = samples, samples.shape, np.dtype(np.float64)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        # xarray cannot split an empty slice that runs backwards.
+        items = [
+            slice(0, 0) if isinstance(item, slice) and not range(size)[item] else item
+            for item, size in zip(key.tuple, self.shape, strict=True)
+        ]
         return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.OUTER, self._read
+            type(key)(tuple(items)), self.shape, indexing.IndexingSupport.OUTER, self._read
         )
 
     def _read(self, key: tuple[Any, Any]) -> np.ndarray:

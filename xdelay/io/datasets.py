@@ -3,6 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from xdelay.io.source import with_units
 from xdelay.io.time_units import SECONDS_IN, in_seconds
 
 _TIME_NAMES = ("time", "times", "t", "date", "datetime", "valid_time", "sample", "samples")
+_FAR_DATES = "Unable to decode time axis into full numpy.datetime64"  # cftime serves as well.
 _LONG = 2**18  # A longer time coordinate is not loaded if it is regular.
 
 
@@ -86,6 +88,10 @@ def join_datasets(parts: Sequence[tuple[str, xr.Dataset]]) -> xr.Dataset:
     order = parts[0][1]["channel"].values
     aligned = [part.sel(channel=order) for _, part in parts]
     joined = xr.concat(aligned, "time", "minimal", "minimal", "override", join="exact")
+    closing = ExitStack()
+    for _, part in parts:
+        closing.enter_context(part)
+    joined.set_close(closing.close)
     return _with_rate(joined, as_recording(joined).rate)
 
 
@@ -119,16 +125,30 @@ def _decoded(path: Path | str, engine: str) -> xr.Dataset:
     except (OSError, ValueError, KeyError) as error:
         kind = "a Zarr store" if engine == "zarr" else "a NetCDF file"
         raise ValueError(f"{path} cannot be read as {kind} of xarray: {error}") from error
-    if "xdelay_format" in raw.attrs or any("xdelay_version" in v.attrs for v in raw.values()):
+    if "xdelay_format" in raw.attrs or any(_is_result(v) for v in raw.values()):
         raw.close()
         opener = "xdelay.open_result" if engine == "zarr" else "xarray.open_dataset"
         raise ValueError(f"{path} holds a result of xdelay, not a recording: use {opener}.")
     if engine == "netcdf4":
+        _refuse_cut_short(raw, Path(path))
         _mark_default_fill(raw)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*has multiple fill values")
-        warnings.filterwarnings("ignore", "Unable to decode time axis into full numpy.datetime64")
+        warnings.filterwarnings("ignore", _FAR_DATES)
         return _decode_cf(raw)
+
+
+def _is_result(array: xr.DataArray) -> bool:
+    return {"xdelay_version", "measure"} <= array.attrs.keys()
+
+
+def _refuse_cut_short(raw: xr.Dataset, path: Path) -> None:
+    """The library reads the lost end of a file in the classic format as zeros."""
+    with path.open("rb") as file:
+        classic = file.read(3) == b"CDF"
+    if classic and raw.nbytes > path.stat().st_size:
+        raw.close()
+        raise ValueError(f"{path} is cut short: copy or download it again.")
 
 
 def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
@@ -202,7 +222,7 @@ def _series(dataset: xr.Dataset, name: str, var: Hashable | None, dim: Hashable)
 
 
 def _channel_dim(dataset: xr.Dataset, series: list[Hashable], name: str, dim: Hashable) -> Hashable:
-    """ "channel" also where each variable is one."""
+    """The dimension along which the channels lie, or "channel" if each variable is one."""
     others = list(dict.fromkeys(d for key in series for d in dataset[key].dims if d != dim))
     named = [other for other in others if str(other).lower() in ("channel", "channels")]
     if named or not others:
@@ -288,7 +308,9 @@ def _time(times: xr.Variable, dim: Hashable) -> Any:
     scale = SECONDS_IN.get(unit.lower()) if times.dtype.kind in "iuf" else None
 
     def values(start: int, stop: int) -> np.ndarray:
-        part = times[start:stop].values
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _FAR_DATES)
+            part = times[start:stop].values
         return part if scale is None else in_seconds(part, scale)
 
     if times.size > _LONG and (clock := _regular(values, times.size)) is not None:

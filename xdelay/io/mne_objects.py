@@ -157,6 +157,23 @@ class _LazyEpochs:
         self.shape, self.ndim = (len(epochs), len(picks), len(epochs.times)), 3
         self.dtype = np.dtype(np.float64)
 
+    def _holds_file_open(self) -> bool:
+        return not self.epochs.preload and not is_raw(self.epochs._raw)
+
+    def identity(self) -> Any:
+        state = dict(vars(self.epochs))
+        return (
+            self.picks,
+            self.stamps,
+            {**state, "_raw": None} if self._holds_file_open() else state,
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An open file cannot go to a worker, so its samples do."""
+        if not self._holds_file_open():
+            return vars(self)
+        return {**vars(self), "epochs": self.epochs.copy().load_data(), "stamps": []}
+
     def __getitem__(self, key: tuple[Any, ...]) -> np.ndarray:
         for stamp in self.stamps:
             stamp.check()
@@ -174,8 +191,7 @@ def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
     _refuse_hidden_gaps(raw)
     picks, rate = _pick(epochs, raw, channels), float(epochs.info["sfreq"])
     if not epochs.preload:
-        # Only then is the number of trials known. Epochs from a file hold it open, and are final.
-        epochs = epochs if raw is None else epochs.copy().drop_bad(verbose="error")
+        epochs = epochs.copy().drop_bad(verbose="error")  # Only then is their number known.
     if not len(epochs):
         raise ValueError("The Epochs hold no trial: see their drop_log for the reason.")
     start = float(epochs.times[0])
@@ -188,7 +204,7 @@ def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
         data: Any = lazy[slice(None),]
     else:
         chunks = (max(1, BLOCK_SAMPLES // (lazy.shape[1] * lazy.shape[2])), -1, -1)
-        name = f"read-{_fingerprint(lazy)}"
+        name = f"read-{_fingerprint(lazy.identity())}"
         data = da.from_array(lazy, chunks, name, lock=True, fancy=False, meta=np.empty((0, 0, 0)))
     names = [epochs.ch_names[pick] for pick in picks]
     conditions = {code: name for name, code in epochs.event_id.items()}
@@ -226,7 +242,8 @@ def _pick(instance: Any, raw: Any, channels: Channels | None) -> list[int]:
         kinds = instance.get_channel_types()
         picks = [p for p in picks if kinds[p] != "stim" and names[p] not in instance.info["bads"]]
     if resampled := [names[pick] for pick in picks if names[pick] in slower]:
-        fault = f"The file stores {listing(resampled, 40)} at a lower rate than {instance.info['sfreq']:g} Hz"
+        rate = instance.info["sfreq"]
+        fault = f"The file stores {listing(resampled, 40)} at a lower rate than {rate:g} Hz"
         remedy = "To read them at their own rate, use xdelay.open_recording(path, channels=...)."
         if channels is None:
             picks = [pick for pick in picks if names[pick] not in slower]

@@ -16,6 +16,7 @@ from xdelay.io.formats import Format, Paths, find_files
 from xdelay.io.joining import join
 from xdelay.io.mne_objects import from_mne, is_raw, raw_source, read_with_mne
 from xdelay.io.source import Source
+from xdelay.io.tables.scanning import open_table
 
 
 def open_recording(
@@ -50,7 +51,7 @@ def open_recording(
     var, dim, channel_dim
         For NetCDF and Zarr: the variable, and its dimensions of time and of channels.
     time_column
-        For a table: the name or the number, from 0, of the column of times; "none" if there is none.
+        For a table: the name or the number, from 0, of the column of times, or "none".
     date_format
         For a table whose dates are ambiguous, as in "%d/%m/%Y".
     decimal, encoding
@@ -91,8 +92,6 @@ def open_recording(
         )
     paths = [Path(file) for file in files]
     if kind == "table":
-        from xdelay.io.tables.scanning import open_table
-
         source = join([open_table(path, channels, rate, **of_tables) for path in paths], rate)
         return (source if rate is None else replace(source, rate=rate)).dataset()
     if kind == "edf":

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
-import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import Recording, as_recording, label_array
@@ -87,8 +86,8 @@ def bipolar_reference(
 
     Examples
     --------
-    >>> x = xr.DataArray([[1, 2], [2, 4], [6, 0]], {"channel": ["A1", "A2", "A3"]}, ("channel", "time"))
-    >>> bipolar_reference(x).to_pandas().T.to_dict("list")
+    >>> x = xr.Dataset({"A1": ("time", [1, 2]), "A2": ("time", [2, 4]), "A3": ("time", [6, 0])})
+    >>> bipolar_reference(x).signal.to_pandas().T.to_dict("list")
     {'A1-A2': [-1.0, -2.0], 'A2-A3': [-4.0, 4.0]}
     """
     recording = as_recording(data, **options)

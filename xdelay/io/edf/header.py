@@ -75,8 +75,8 @@ def damaged(stamp: Stamp, field: str, value: object, needed: str) -> ValueError:
 def read_header(stamp: Stamp) -> Header:
     if stamp.size < 256:
         raise ValueError(
-            f"{stamp.name} has {stamp.size} bytes, and an EDF header alone has at least 256 ('header "
-            "size'). The file is cut short, or is no EDF file."
+            f"{stamp.name} has {stamp.size} bytes, and the least 'header size' is 256. "
+            "The file is cut short, or is no EDF file."
         )
     with stamp.open() as file:
         main = read_at(file, 0, 256)
