@@ -7,6 +7,9 @@ import numpy as np
 
 _ROUNDING = 1e-7  # In bits: no profile is known better than a grid in single precision.
 _MAD_TO_SD = 1.4826
+_FEWEST_AWAY = 8
+# On real EEG, profiles vary this much more than their surrogates, which have a seam.
+_SURROGATE_MARGIN = 1.04
 
 
 @dataclass(frozen=True)
@@ -66,31 +69,48 @@ def chance_from_surrogates(
     # The surrogates' mean is mostly noise, so only the part that exceeds its noise is believed.
     mean, noise = shares.sum(axis=1).mean(axis=0), variance / len(sums)
     believed = 1 - noise / max((mean**2).mean(), noise)
-    sd = math.sqrt(variance * overlap + believed * noise)
+    sd = _SURROGATE_MARGIN * math.sqrt(variance * overlap + believed * noise)
     n_batches = max(1, variance**2 / max((variances**2).sum(), _ROUNDING**4))
     freedom = min(len(sums), distinct) * n_batches * _independent(shares)
     return Chance(sd, skewness, freedom), believed * mean
 
 
-def chance_from_batches(
-    sums: np.ndarray, counts: np.ndarray, overlap: float, skewness: float
-) -> Chance:
-    """From the centred profiles (batch, delay) of the data itself, each summed over its batch.
-
-    The noise is what differs between batches. In a single batch it is the profile's own roughness.
-    """
-    n_windows, n_batches = counts.sum(), len(counts)
-    profile = sums.sum(axis=0) / n_windows
-    skewness *= math.sqrt(min(overlap, n_windows) / n_windows)
-    if n_batches == 1:
-        sd = _MAD_TO_SD * np.median(np.abs(profile - np.median(profile)))
-        return Chance(max(float(sd), _ROUNDING), skewness, max(profile.size / 3, 2))
-    deviations = (sums - np.outer(counts, profile)) / n_windows
-    variances = (deviations**2).sum(axis=0) / (1 - ((counts / n_windows) ** 2).sum())
+def chance_from_batches(deviations: np.ndarray, profile: np.ndarray, skewness: float) -> Chance:
+    """The noise is what differs between batches: see `batch_deviations`."""
     # A peak varies more than the rest, so the delays at which the profile is highest are left out.
     quiet = profile <= np.quantile(profile, 0.9)
-    sd = max(math.sqrt(variances[quiet].mean()), _ROUNDING)
-    return Chance(sd, skewness, (n_batches - 1) * _independent(deviations))
+    sd = max(math.sqrt((deviations[:, quiet] ** 2).sum(axis=0).mean()), _ROUNDING)
+    return Chance(sd, skewness, (len(deviations) - 1) * _independent(deviations))
+
+
+def chance_from_roughness(
+    delays: np.ndarray, profile: np.ndarray, span: int, skewness: float
+) -> Chance:
+    """In a single batch, the noise is the profile's own spread away from its two highest peaks."""
+    signed, middle = is_directionality(profile), np.median(profile)
+    away = delays * delays[profile.argmax()] >= 0 if signed else np.ones(delays.size, bool)
+    for _ in range(2):
+        heights = np.abs(profile - middle) if signed else profile
+        top = np.argmax(np.where(away, heights, -np.inf))
+        stretches = np.cumsum(np.diff(profile > middle, prepend=False))
+        further = away & (np.abs(delays - delays[top]) > span) & (stretches != stretches[top])
+        if further.sum() >= _FEWEST_AWAY:
+            away = further
+    rest = profile[away]
+    sd = _MAD_TO_SD * float(np.median(np.abs(rest - np.median(rest))))
+    return Chance(max(sd, _ROUNDING), skewness, max(rest.size / 3, 2))
+
+
+def is_directionality(profile: np.ndarray) -> bool:
+    """Whether the two directions are each other's negatives."""
+    return bool(np.abs(profile + profile[::-1]).max() < 1e-6 * np.abs(profile).max())
+
+
+def batch_deviations(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """How each batch (row) differs from the mean; their squares add up to the mean's variance."""
+    weights = counts / counts.sum()
+    deviations = (sums - np.outer(weights, sums.sum(axis=0))) / counts.sum()
+    return np.asarray(deviations / math.sqrt(1 - weights @ weights or 1))
 
 
 def _independent(noise: np.ndarray) -> float:

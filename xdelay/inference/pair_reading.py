@@ -5,7 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xdelay.inference.chance import chance_from_batches, chance_from_surrogates
+from xdelay.inference.chance import (
+    Chance,
+    batch_deviations,
+    chance_from_batches,
+    chance_from_roughness,
+    chance_from_surrogates,
+    is_directionality,
+)
 from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
 from xdelay.inference.peaks import Profile
 from xdelay.measures.short_windows import samples_needed
@@ -13,6 +20,8 @@ from xdelay.measures.short_windows import samples_needed
 EVIDENCE = 0.05  # The p-value from which a peak explains others, and `delays` lists it.
 
 _ZERO_TO_SIDE = 1.5  # Mixing peaks at zero at least this much higher than at its side peaks.
+_LEAST_SKEWNESS = 0.25  # Of one window's noise, as found on real EEG with many symbols.
+_N_ANCHORS = 6
 _FIFTH = 0.84  # A fifth of normal noise lies more than this many deviations below its mean.
 
 
@@ -34,7 +43,7 @@ class PairReader:
     """Summaries are (batch, draw, feature); draw 0 is the data, and any others are surrogates.
 
     With surrogates, the features of `GridModel.summarise` are followed by the lagged information
-    at zero and at each tau2. `length` is that of a window, if known.
+    at the `anchors`. `length` is that of a window, if known.
     """
 
     model: GridModel
@@ -51,6 +60,12 @@ class PairReader:
     def scanned(self) -> np.ndarray:
         """The delays of a `Direction.profile`."""
         return self.model.delays[self.model.delays > 0]
+
+    @property
+    def anchors(self) -> np.ndarray:
+        """Zero, and a few delays at which to tie the profile to it."""
+        places = np.linspace(0, self.model.tau2.size - 2, _N_ANCHORS).astype(int)
+        return np.union1d(0, self.model.tau2[places])
 
     @property
     def least_shift(self) -> int:
@@ -84,17 +99,19 @@ class PairReader:
         if delays.size < 3:
             return {}
         # Ridges show each direction up to its own constant; diagonals join the two.
-        parts = [delays > 0, delays < 0] if share >= 0.5 else [np.ones(delays.size, bool)]
+        parts = [delays > 0, delays < 0] if share > 0.75 else [np.ones(delays.size, bool)]
         parts = [part for part in parts if part.any()]
         for part in parts:
             sums[..., part] -= sums[..., part].mean(axis=-1, keepdims=True)
 
-        profile = self._profile(delays, sums, counts, parts, forward, backward)
-        sums = sums[:, 0]
-        if profile.delays.size > delays.size:
-            sums = np.insert(sums, np.searchsorted(delays, 0), 0, axis=1)
+        # Where both patterns are about equal, a slope in one cancels that in the other.
+        if sloping := 0.25 < share < 0.75:
+            ramp = delays - delays.mean()
+            sums -= (sums @ ramp / (ramp @ ramp))[..., None] * ramp
+
+        profile = self._profile(delays, sums, counts, parts, sloping, forward, backward)
         sides = (1,) if backward is None else (1, -1)
-        return self._directions(profile, sums, counts, share, sides)
+        return self._directions(profile, counts, share, sides)
 
     def _share(self, forward: np.ndarray, backward: np.ndarray | None) -> float:
         if self.model.tau1.size >= FEWEST_ROWS:
@@ -107,13 +124,16 @@ class PairReader:
         sums: np.ndarray,
         counts: np.ndarray,
         parts: list[np.ndarray],
+        sloping: bool,
         forward: np.ndarray,
         backward: np.ndarray | None,
     ) -> Profile:
         n_windows = counts.sum()
         centred = sums[:, 0].sum(axis=0) / n_windows
+        signed = is_directionality(centred)
+        deviations = batch_deviations(sums[:, 0], counts)
         # That of the chi-square for independent symbols, which correlated ones exceed.
-        skewness = math.sqrt(8) / (math.factorial(self.m) - 1)
+        skewness = max(math.sqrt(8) / (math.factorial(self.m) - 1), _LEAST_SKEWNESS)
         if tested := sums.shape[1] > 1:
             drawn = sums[:, 1:].swapaxes(0, 1)
             # Shifts that are close together show the same values again.
@@ -122,39 +142,44 @@ class PairReader:
                 drawn, distinct, n_windows, self.overlap, skewness
             )
             centred -= shape
-        else:
-            chance = chance_from_batches(sums[:, 0], counts, self.overlap, max(skewness, 1))
-        heights = centred.copy()
-        for part in parts:
-            fifth, median = np.quantile(centred[part], [0.2, 0.5])
-            heights[part] -= min(median, fifth + _FIFTH * chance.sd)
-
-        if backward is not None and (tested or 0 not in delays):
-            if tested:
-                first = self.model.n_features + 1
-                direct = [
-                    side[:, 0, first:].sum(axis=0) / n_windows for side in (forward, backward)
-                ]
-                zero = self._measured_zero(delays, heights, direct)
+        level = _levelled(delays, centred, signed) if sloping else centred
+        if not tested:
+            skewness = max(skewness, 1) * math.sqrt(min(self.overlap / n_windows, 1))
+            if len(counts) > 1:
+                chance = chance_from_batches(deviations, centred, skewness)
             else:
-                zero = self._guessed_zero(delays, heights)
-            others, at = delays != 0, np.searchsorted(delays, 0)
-            centred = np.insert(centred[others], at, zero - (heights - centred).mean())
-            heights, delays = np.insert(heights[others], at, zero), np.insert(delays[others], at, 0)
-        return Profile(delays, heights, centred, chance, self._span)
+                chance = chance_from_roughness(delays, level, self._span, skewness)
+        if backward is not None and tested:
+            first = self.model.n_features + 1
+            direct = [side[:, 0, first:].sum(axis=0) / n_windows for side in (forward, backward)]
+            heights, zero = self._aligned(delays, level, np.array(direct), len(parts) == 1)
+            baseline = _baseline(heights, chance)
+            heights, zero = heights - baseline, zero - baseline
+        else:
+            heights = level.copy()
+            for part in parts:
+                heights[part] -= _middle(level[part]) if signed else _baseline(level[part], chance)
+            if backward is None or 0 in delays:
+                return Profile(delays, heights, centred, deviations, chance, self._span)
+            zero = self._guessed_zero(delays, heights)
+        others, at = delays != 0, np.searchsorted(delays, 0)
+        return Profile(
+            np.insert(delays[others], at, 0),
+            np.insert(heights[others], at, zero),
+            np.insert(centred[others], at, zero - heights.mean()),
+            np.insert(deviations[:, others], at, 0, axis=1),
+            chance,
+            self._span,
+        )
 
-    def _measured_zero(
-        self, delays: np.ndarray, heights: np.ndarray, direct: list[np.ndarray]
-    ) -> float:
-        """The height at zero lag, from each direction's lagged information put on the same scale."""
-        shown = np.isin(self.model.tau2, delays)
-        if not shown.any():
-            return float(np.mean([values[0] - np.median(values[1:]) for values in direct]))
-        fitted = heights[np.searchsorted(delays, np.outer([1, -1], self.model.tau2[shown]))]
-        measured = np.array([values[1:][shown] - values[0] for values in direct])
-        spread = measured - measured.mean(axis=1, keepdims=True)
-        slope = np.clip(np.vdot(spread, fitted) / (np.vdot(spread, spread) or 1), 0.5, 1.5)
-        return float(fitted.mean() - slope * measured.mean())
+    def _aligned(
+        self, delays: np.ndarray, centred: np.ndarray, direct: np.ndarray, joined: bool
+    ) -> tuple[np.ndarray, float]:
+        """Both directions on one scale, and zero lag on it, from the lagged information."""
+        anchors, above_zero = self.anchors[1:], direct[:, 1:] - direct[:, :1]
+        offsets = above_zero - np.interp(np.outer([1, -1], anchors), delays, centred)
+        sides = np.zeros(2) if joined else offsets.mean(axis=1)
+        return centred + np.where(delays > 0, *sides), float((sides - offsets[:, 0]).mean())
 
     def _guessed_zero(self, delays: np.ndarray, heights: np.ndarray) -> float:
         """Ridges do not show zero lag, but mixing has side peaks in both directions."""
@@ -164,34 +189,54 @@ class PairReader:
     def _directions(
         self,
         profile: Profile,
-        sums: np.ndarray,
         counts: np.ndarray,
         share: float,
         sides: tuple[int, ...],
     ) -> dict[int, Direction]:
         delays, heights = profile.delays, profile.heights
-        found, others = profile.find_peaks(max(self.alpha, EVIDENCE), delays.size)
-        mixed = any(delays[peak.place] == 0 for peak in found)
-        pattern, resampled = "ridge" if share >= 0.5 else "diagonals", None
+        found, others = profile.find_peaks(max(self.alpha, EVIDENCE))
+        mixed = profile.is_mixed(found)
+        pattern = "ridge" if share >= 0.5 else "diagonals"
         directions = {}
         for side in set(sides) & set(others):
             own = side * delays > 0
             peaks = [peak for peak in found if own[peak.place]]
-            best, shown = (peaks or [others[side]])[0], side * delays[own]
+            best = min(peaks or [others[side]], key=lambda peak: peak.p_value)
+            shown = side * delays[own]
             curve = np.full(self.scanned.size, np.nan)
             curve[np.searchsorted(self.scanned, shown)] = heights[own]
             band = profile.chance.band(self.alpha, shown.size)
             band += profile.chance.sd * profile.chance.skewness / 6  # From the median to the mean.
             direction = Direction(best.p_value, heights[best.place], pattern, mixed, curve, band)
             directions[side] = direction
-            for peak in peaks[: self.n_delays]:
-                if peak.p_value > self.alpha:
-                    break
-                if resampled is None:
-                    resampled = profile.resample(sums, counts, self.seed)
+            listed = [peak for peak in peaks if peak.p_value <= self.alpha]
+            for peak in sorted(listed, key=lambda peak: -heights[peak.place])[: self.n_delays]:
+                resampled = profile.resample(counts, side, self.seed)
                 delay = abs(delays[peak.place])
                 # Within one lag of an end, this may be a side peak of a delay beyond it.
                 at_edge = delay + self.lag > shown.max() or 1 < shown.min() > delay - self.lag
                 interval = profile.interval(peak, found, resampled, self.confidence)
                 direction.found.append((delay, *interval, heights[peak.place], at_edge))
         return directions
+
+
+def _baseline(values: np.ndarray, chance: Chance) -> float:
+    """The median, unless wide peaks lift it."""
+    fifth, median = np.quantile(values, [0.2, 0.5])
+    return float(min(median, fifth + _FIFTH * chance.sd))
+
+
+def _middle(values: np.ndarray) -> float:
+    """The baseline between peaks and troughs: the middle of where the values lie densest."""
+    ordered, half = np.sort(values), values.size // 2
+    widths = ordered[half:] - ordered[: values.size - half]
+    middles = (ordered[half:] + ordered[: values.size - half]) / 2
+    return float(middles[np.isclose(widths, widths.min(), rtol=1e-4, atol=0)].mean())
+
+
+def _levelled(delays: np.ndarray, values: np.ndarray, signed: bool) -> np.ndarray:
+    """Without the slope of a line along its lower quartile, or along its median if `signed`."""
+    slopes = np.linspace(-1, 1, 401)[:, None] * np.ptp(values) / np.ptp(delays)
+    tried, share = values - slopes * (delays - delays.mean()), 0.5 if signed else 0.25
+    above = tried - np.quantile(tried, share, axis=1, keepdims=True)
+    return np.asarray(tried[(above * (share - (above < 0))).sum(axis=1).argmin()])

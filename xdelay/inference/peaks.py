@@ -13,7 +13,11 @@ import numpy as np
 from xdelay.inference.chance import Chance
 
 _ASYMMETRY = 1.25  # How much higher than its mirror image a side peak may be.
+_NEARLY = 0.85
 _LEAK = 0.05  # The share of a link's peak that may show at any other delay.
+_CLEAR = 1.64  # Standard deviations, for a one-sided test at 5%.
+_LIFT = 0.85  # The mean of the largest of three standard normal values.
+_MOST_PEAKS = 20
 _N_RESAMPLES = 1000
 _FEWEST_BATCHES = 6  # For the bootstrap.
 
@@ -32,16 +36,17 @@ class Profile:
     """A pair's profile; the `delays` of its second direction are negative.
 
     `heights` stand on the profile's baseline, and `centred` are the same around their mean, for
-    which `chance` holds. A symbol reaches over `span` samples.
+    which `chance` holds. `deviations` are those of the batches. A symbol reaches over `span` samples.
     """
 
     delays: np.ndarray
     heights: np.ndarray
     centred: np.ndarray
+    deviations: np.ndarray
     chance: Chance
     span: int
 
-    def find_peaks(self, level: float, most: int) -> tuple[list[Peak], dict[int, Peak]]:
+    def find_peaks(self, level: float) -> tuple[list[Peak], dict[int, Peak]]:
         """Peaks with p <= `level`, highest first, and each direction's (+1, -1) best other one."""
         sides = np.sign(self.delays)
         n_scanned = np.where(sides < 0, (sides < 0).sum(), (sides > 0).sum()).clip(1)
@@ -51,17 +56,34 @@ class Profile:
             self.heights,
             self.chance.p_value(self.centred / self.chance.sd, n_scanned),
         )
-        while len(found) < most and (p_values <= level).any():
+        while len(found) < _MOST_PEAKS and (p_values <= level).any():
             place = int(np.argmax(np.where(p_values <= level, excess, -np.inf)))
-            found.append(Peak(place, float(p_values[place]), mirrors))
-            mirrors = np.vstack([mirrors, self._mirror(place)])
-            excess, p_values = self._beyond([peak.place for peak in found], mirrors, n_scanned)
+            p_value, places = float(p_values[place]), [peak.place for peak in found]
+            if found and self._belongs_to_mixing(place, places):
+                place = int(np.searchsorted(self.delays, 0))
+            found.append(Peak(place, p_value, mirrors))
+            places.append(place)
+            mirrors = np.array([self._mirror(one, places) for one in places])
+            excess, p_values = self._beyond(places, mirrors, n_scanned)
         others = {}
         for side in (1, -1):
             if (places := np.flatnonzero(sides == side)).size:
                 place = int(places[np.argmin(p_values[places])])
                 others[side] = Peak(place, float(p_values[place]), mirrors)
         return found, others
+
+    def is_mixed(self, found: list[Peak]) -> bool:
+        """Whether zero lag is among the peaks, or shows clearly and is about as high as one."""
+        if not found or 0 not in self.delays:
+            return False
+        zero = self.heights[self.delays == 0][0]
+        places = [peak.place for peak in found]
+        if 0 in self.delays[places]:
+            return True
+        near = [p for p in places if p == places[0] or abs(self.delays[p]) <= self.span]
+        lowest = self.heights[near].min()
+        doubt = _CLEAR * np.sqrt(2 * self.chance.variance(lowest))
+        return bool(zero > _CLEAR * self.chance.sd and zero > lowest - doubt)
 
     def interval(
         self, peak: Peak, found: list[Peak], resampled: np.ndarray, confidence: float
@@ -72,41 +94,59 @@ class Profile:
         for other in self.delays[[other.place for other in found]]:
             if other * delay > 0:
                 own &= np.abs(self.delays - delay) <= np.abs(self.delays - other)
-        excess = resampled - _explained(resampled, peak.mirrors)
+        excess = resampled - resampled[:, peak.mirrors].max(axis=1, initial=0)
         picks = np.sort(np.abs(self.delays[own])[excess[:, own].argmax(axis=1)])
         cut = int(picks.size * (1 - confidence) / 2)
         return min(picks[cut], abs(delay)), max(picks[-1 - cut], abs(delay))
 
-    def resample(self, sums: np.ndarray, counts: np.ndarray, seed: int) -> np.ndarray:
-        """Heights as other recordings might give them, from the batches' `sums` (batch, delay).
+    def resample(self, counts: np.ndarray, side: int, seed: int) -> np.ndarray:
+        """Heights as other recordings might give them, for batches of `counts` windows.
 
-        Batches are drawn with replacement. If they are too few, noise of chance's size is added.
+        Batches are drawn with replacement. If they are too few, noise of chance's size is added,
+        which is correlated over delays as a peak is wide.
         """
-        rng, n = np.random.default_rng(seed), len(counts)
+        rng, n, size = np.random.default_rng(seed), len(counts), self.delays.size
         if n < _FEWEST_BATCHES:
-            # Drawn by distance from zero, so that it is the same whichever channel comes first.
-            _, distances = np.unique(np.abs(self.delays), return_inverse=True)
-            noise = rng.standard_normal((_N_RESAMPLES, distances.max() + 1))[:, distances]
-            return self.heights + noise * np.sqrt(self.chance.variance(self.heights))
+            variance, shape = self.chance.variance(self.heights), np.abs(np.fft.fft(self.heights))
+            # No frequency can have more noise than the profile itself shows there.
+            shown = np.mean([np.roll(shape**2, k) for k in range(-2, 3)], axis=0) / variance.sum()
+            colour = np.sqrt(np.minimum(shape / (shape.mean() or 1), shown))
+            noise = np.fft.ifft(np.fft.fft(rng.standard_normal((_N_RESAMPLES, size))) * colour).real
+            # Turned with the direction, so that it is the same whichever channel comes first.
+            return self.heights + noise[:, ::side] * np.sqrt(variance)
         drawn = rng.multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)
-        noise = drawn @ sums / (drawn @ counts)[:, None] - sums.sum(axis=0) / counts.sum()
-        return self.heights + noise * np.sqrt(n / (n - 1))
+        return self.heights + drawn @ self.deviations * (counts.sum() / (drawn @ counts))[:, None]
 
     def _beyond(
         self, places: list[int], mirrors: np.ndarray, n_scanned: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """What the peaks at `places` leave unexplained at each delay, and its p-value."""
-        explained = _explained(self.heights, mirrors)
-        excess, links = self.heights - explained, [p for p in places if self.delays[p] != 0]
+        links = [place for place in places if self.delays[place] != 0]
+        # A link's mirror is the highest of some neighbours, which noise alone lifts.
+        lifts = _LIFT * self.chance.sd * np.isin(places, links)
+        images = self.heights[mirrors] - lifts[:, None]
+        explained = images.max(axis=0, initial=0)
+        excess = self.heights - explained
         margin = (_ASYMMETRY - 1) * explained + _LEAK * self.heights[links].max(initial=0)
         variance = self.chance.variance(explained)
-        z = (excess - margin) / np.sqrt(variance + np.minimum(variance, explained**2))
+        variance += np.minimum(variance, explained**2)
+        if len(self.deviations) >= _FEWEST_BATCHES:
+            mirror = np.take_along_axis(mirrors, images.argmax(axis=0)[None], 0)[0]
+            differences = self.deviations - self.deviations[:, mirror] * (explained > 0)
+            variance = np.maximum(variance, (differences**2).sum(axis=0))
+        z = (excess - margin) / np.sqrt(variance)
         # The flank of a link's peak is no peak. That of the mixing may carry a link.
         possible = _is_summit(self.heights if links else excess)
         possible[places] = False
         return excess, np.where(possible, self.chance.p_value(z, n_scanned), 1.0)
 
-    def _mirror(self, place: int) -> np.ndarray:
+    def _belongs_to_mixing(self, place: int, places: list[int]) -> bool:
+        """Beside a link, the peak at zero is distorted, and its summit may lie a little aside."""
+        if 0 not in self.delays or 0 in self.delays[places] or abs(self.delays[place]) > self.span:
+            return False
+        return bool(self.heights[self.delays == 0][0] >= _NEARLY * self.heights[place])
+
+    def _mirror(self, place: int, places: list[int]) -> np.ndarray:
         """For each delay, the position of the height that the peak at `place` explains there."""
         offsets = self.delays - self.delays[place]
         distances, step = np.abs(offsets), np.median(np.diff(self.delays))
@@ -118,15 +158,14 @@ class Profile:
         nearer = (distances >= distances[:, None] / 3) & (
             distances < distances[:, None] - self.span - step
         )
+        for other in set(places) - {place}:
+            nearer &= np.abs(self.delays - self.delays[other]) > self.span
         images[unseen] |= nearer[unseen]
         images[:, place] = False
         mirror = np.where(images, self.heights, -np.inf).argmax(axis=1)
-        mirror[~images.any(axis=1) | (unseen & (distances <= self.span + step))] = place
+        mirror[~images.any(axis=1)] = self.heights.argmin()
+        mirror[unseen & (distances <= 1.5 * (self.span + step))] = place
         return np.where(self.heights[mirror] > self.heights[place], place, mirror)
-
-
-def _explained(heights: np.ndarray, mirrors: np.ndarray) -> np.ndarray:
-    return np.asarray(heights[..., mirrors].max(axis=-2, initial=0))
 
 
 def _is_summit(heights: np.ndarray) -> np.ndarray:

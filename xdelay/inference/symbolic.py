@@ -129,7 +129,7 @@ def _summaries_measure(
 ) -> Measure:
     """Grids of the data and of its surrogates, summarised where they are computed."""
     n_draws, n_symbols = 1 + n_surrogates, math.factorial(reader.m)
-    n_features = reader.model.n_features + 2 + len(lags[1])
+    n_features = reader.model.n_features + 1 + reader.anchors.size
     return Measure(
         name="ste",
         long_name="summaries of symbolic transfer entropy",
@@ -142,7 +142,7 @@ def _summaries_measure(
             _summaries,
             n_symbols=n_symbols,
             lags=lags,
-            n_features=n_features,
+            anchors=reader.anchors,
             margin=reader.least_shift,
         ),
         seconds_per_pair=n_draws * seconds_per_pair(scope.length, n_symbols, *map(np.array, lags)),
@@ -180,7 +180,7 @@ def _summaries(
     target: Prepared,
     n_symbols: int,
     lags: Lags,
-    n_features: int,
+    anchors: np.ndarray,
     margin: int,
 ) -> np.ndarray:
     """(source, draw, feature), as `PairReader` takes them."""
@@ -194,10 +194,11 @@ def _summaries(
         model.summarise(ste_grids(flat[i : i + size], symbols, n_symbols, model.tau1, model.tau2))
         for i in range(0, len(flat), size)
     ]
-    summaries, first = np.zeros((*drawn.shape[:2], n_features)), model.n_features + 1
+    first = model.n_features + 1
+    summaries = np.zeros((*drawn.shape[:2], first + anchors.size))
     summaries[..., :first] = np.concatenate(parts).reshape(*drawn.shape[:2], first)
     summaries[:, 0, first:] = lagged_information(
-        np.ascontiguousarray(drawn[:, 0]), symbols, n_symbols, np.array([0, *lags[1]])
+        np.ascontiguousarray(drawn[:, 0]), symbols, n_symbols, anchors
     )
     summaries[~summaries[:, :, first - 1].all(axis=1)] = 0
     return summaries
