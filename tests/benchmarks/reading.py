@@ -45,10 +45,8 @@ def slices(folder):
                 return slice(1000 * turn, 1000 * turn + size)
 
             calls = [
-                lambda turn, x=x, n=rows: np.asarray(
-                    x[:n, span(turn)][0] if x is raw else x[:n, span(turn)]
-                )
-                for x in (raw, *opened)
+                lambda turn, x=raw, n=rows: x[:n, span(turn)][0],
+                *(lambda turn, x=x, n=rows: x[:n, span(turn)].values for x in opened),
             ]
             np.testing.assert_allclose(calls[0](1) * 1e6, calls[2](1), atol=1e-6)
             theirs, *ours = medians(calls, 7 if seconds > 100 else 51)
@@ -79,9 +77,7 @@ def opening(folder):
     opened, notes = medians(
         [lambda _: xdelay.open_recording(path), lambda _: xdelay.read_annotations(path)], 3
     )
-    print(
-        f"36 h of EDF+D without gaps: open {1e3 * opened:.0f} ms, annotations {1e3 * notes:.0f} ms"
-    )
+    print(f"36 h of EDF+D: open {1e3 * opened:.0f} ms, annotations {1e3 * notes:.0f} ms")
 
 
 def peak_megabytes(call):
@@ -95,9 +91,8 @@ def peak_megabytes(call):
 def memory(folder):
     for hours in (1, 36):
         recording = xdelay.open_recording(sparse_edf(folder / "long.edf", 20, 200, hours * 3600))
-        print(
-            f"Reading {hours} h x 20: peak {peak_megabytes(recording.signal.data.max().compute):.0f} MB"
-        )
+        peak = peak_megabytes(recording.signal.data.max().compute)
+        print(f"Reading {hours} h x 20: peak {peak:.0f} MB")
 
 
 def tables(folder):
@@ -115,8 +110,8 @@ def tables(folder):
         theirs, opened, read = medians(calls, 1)
         peak = peak_megabytes(lambda path=path: xdelay.open_recording(path).signal.max().compute())
         print(
-            f"{path.stat().st_size / 1e6:.0f} MB of CSV: pandas {theirs:.2f} s, open {opened:.2f} s, "
-            f"read {read:.2f} s, peak {peak:.0f} MB"
+            f"{path.stat().st_size / 1e6:.0f} MB of CSV: pandas {theirs:.2f} s, "
+            f"open {opened:.2f} s, read {read:.2f} s, peak {peak:.0f} MB"
         )
 
 

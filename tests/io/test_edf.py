@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tracemalloc
 
+import dask
 import numpy as np
 import pytest
 import xarray as xr
@@ -61,8 +62,17 @@ def test_any_selection_equals_numpy(tmp_path_factory, rows, times, width, seek, 
         patch.setattr(records, "_SEEK_BYTES", seek)
         patch.setattr(records, "_BATCH_BYTES", 2000)
         opened = xr.open_dataset(path, engine=EdfBackend) if by_backend else open_recording(path)
-        values = opened.signal.isel(channel=rows, time=times).values
-    assert_array_equal(values, expected[rows][..., times])
+        chosen = opened.signal.isel(channel=rows, time=times)
+        for values in (chosen.values, chosen.compute()):
+            assert_array_equal(values, expected[rows][..., times])
+
+
+def test_values_respect_the_chosen_scheduler(path):
+    def refuse(*args, **kwargs):
+        raise RuntimeError("on the cluster")
+
+    with dask.config.set(scheduler=refuse), pytest.raises(RuntimeError, match="on the cluster"):
+        np.asarray(open_recording(write_edf(path, SIGNALS)).signal)
 
 
 def test_different_slices_do_not_share_a_name(path):
@@ -256,7 +266,7 @@ def test_pickles_small_and_works_from_another_folder(path, monkeypatch):
     pickled = pickle.dumps(open_recording(path.name))
     monkeypatch.chdir(path.parent.parent)
     assert len(pickled) < 5000
-    assert_array_equal(pickle.loads(pickled).signal, noise(3, 40_000))
+    assert_array_equal(pickle.loads(pickled).signal[:, :].compute(), noise(3, 40_000))
 
 
 def test_the_name_is_that_of_the_file_in_any_process(path):

@@ -8,10 +8,13 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+import dask
 import dask.array as da
+import dask.threaded
 import numpy as np
-from dask.array.slicing import normalize_index
-from dask.highlevelgraph import HighLevelGraph
+from dask.base import get_scheduler
+from dask.callbacks import Callback
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
 
 from xdelay.core.recording import BLOCK_SAMPLES
@@ -30,21 +33,35 @@ class _FileArray(da.Array, metaclass=StandIn):
 
     def __getitem__(self, index: Any) -> da.Array:
         index = index if isinstance(index, tuple) else (index,)
-        plain = all(isinstance(item, slice | Integral | list | np.ndarray) for item in index)
-        # Assigning into a Dask array changes its name, and the files no longer describe it.
-        if not plain or self.name != self.samples_name:
+        if not self._is_intact() or len(index) > 2 or not index:
             return super().__getitem__(index)
-        rows, times = normalize_index(index, self.shape)
-        span = range(self.shape[1])[times] if isinstance(times, slice) else range(0)
-        chosen = np.arange(self.shape[0])[rows]
-        if span.step != 1 or not span or not chosen.size:
+        rows, times = (*index, slice(None))[:2]
+        simple = isinstance(rows, slice | Integral | list | np.ndarray) and np.ndim(rows) < 2
+        span = range(self.samples.size)[times] if isinstance(times, slice) else range(0)
+        if not simple or span.step != 1 or not span:
+            return super().__getitem__(index)
+        chosen = np.arange(self.samples.shape[0])[rows]
+        if not chosen.size:
             return super().__getitem__(index)
         samples = self.samples.channels(np.atleast_1d(chosen)).span(span.start, span.stop)
         narrowed = as_dask(replace(samples, identity=f"{self.name} {span}"))
         return narrowed if chosen.ndim else da.Array.__getitem__(narrowed, 0)
 
+    def __array__(self, dtype: Any = None, copy: Any = None, **keywords: Any) -> np.ndarray:
+        """In this process, read straight into one array: joining blocks would take longer."""
+        local = get_scheduler() in (None, dask.get, dask.threaded.get)
+        if not (local and self._is_intact()) or Callback.active or keywords:
+            return super().__array__(dtype, copy, **keywords)
+        return np.asarray(self.samples.read(), dtype)
+
     def copy(self) -> da.Array:
-        return _file_array(self, self.samples) if self.name == self.samples_name else super().copy()
+        if not self._is_intact():
+            return super().copy()
+        return _file_array(self.dask, self.name, self.chunks, self.samples)
+
+    def _is_intact(self) -> bool:
+        """Assigning into a Dask array changes its name, and the files no longer describe it."""
+        return self.name == self.samples_name
 
 
 def as_dask(samples: Samples) -> da.Array:
@@ -52,16 +69,15 @@ def as_dask(samples: Samples) -> da.Array:
     digest = hashlib.sha256(f"{samples.identity} {samples.shape}".encode(errors="replace"))
     digest.update(samples.rows.astype("<i8").tobytes() + samples.runs.tobytes())
     name, edges = f"read-{digest.hexdigest()[:32]}", _edges(samples)
-    graph = DeferredGraph(functools.partial(_tasks, samples, name, edges))
-    chunks = ((samples.shape[0],), tuple(np.diff(edges).tolist()))
-    layers = HighLevelGraph.from_collections(name, graph)
-    return _file_array(da.Array(layers, name, chunks, meta=np.empty((0, 0))), samples)
+    layer = MaterializedLayer(DeferredGraph(functools.partial(_tasks, samples, name, edges)))
+    chunks = ((samples.shape[0],), tuple(b - a for a, b in itertools.pairwise(edges)))
+    return _file_array(HighLevelGraph({name: layer}, {name: set()}), name, chunks, samples)
 
 
-def _file_array(array: da.Array, samples: Samples) -> _FileArray:
-    result = _FileArray(array.dask, array.name, array.chunks, meta=array._meta)
-    result.samples, result.samples_name = samples, array.name
-    return result
+def _file_array(graph: HighLevelGraph, name: str, chunks: Any, samples: Samples) -> _FileArray:
+    array = _FileArray(graph, name, chunks, meta=np.empty((0, 0)))
+    array.samples, array.samples_name = samples, name
+    return array
 
 
 def _tasks(samples: Samples, name: str, edges: list[int]) -> dict[Any, Any]:
@@ -78,6 +94,8 @@ def read_block(samples: Samples) -> np.ndarray:
 def _edges(samples: Samples) -> list[int]:
     """Even blocks. Those inside gaps take no memory, and grow if they would be too many."""
     length = max(1, BLOCK_SAMPLES // samples.shape[0])
+    if samples.size <= length:
+        return [0, samples.size]
     gaps = samples.gaps()
     empty = np.column_stack([-(-gaps[:, 0] // length), gaps[:, 1] // length]) * length
     empty = empty[empty[:, 1] > empty[:, 0]]

@@ -2,8 +2,6 @@
 
 import os
 import socket
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -29,7 +27,7 @@ class Stamp:
 
     def check(self) -> None:
         try:
-            status = Path(self.path).stat()
+            status = os.stat(self.path)  # noqa: PTH116  (A Path costs more than a short read.)
         except OSError as error:
             raise FileNotFoundError(
                 f"The process on {socket.gethostname()} cannot see {self.path} ({error.strerror}). "
@@ -44,11 +42,9 @@ class Stamp:
                 "workers must keep their modification time."
             )
 
-    @contextmanager
-    def open(self) -> Iterator[FileIO]:
+    def open(self) -> FileIO:
         self.check()
-        with FileIO(self.path) as file:
-            yield file
+        return FileIO(self.path)
 
 
 def read_at(file: FileIO, offset: int, size: int) -> bytes:

@@ -47,6 +47,11 @@ class Samples:
 
     def span(self, start: int, stop: int) -> "Samples":
         """The samples from `start` to `stop`, with only the readers that they need."""
+        if len(self.runs) == 1:  # The usual case, and short slices feel each call of NumPy.
+            position, length, _, first = self.runs.item()
+            if position <= start < stop <= position + length:
+                run = np.array([(0, stop - start, 0, first + start - position)], RUN)
+                return Samples(self.readers, self.rows, run, stop - start, "")
         positions = self.runs["position"]
         low = max(0, int(positions.searchsorted(start, "right")) - 1)
         runs = self.runs[low : positions.searchsorted(stop)].copy()

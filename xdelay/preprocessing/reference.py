@@ -42,6 +42,7 @@ def average_reference(
 
     Examples
     --------
+    >>> import xarray as xr
     >>> x = xr.DataArray([[1, 2], [2, 4], [6, 0]], dims=("channel", "time"))
     >>> average_reference(x).values.tolist()
     [[-2.0, 0.0], [-1.0, 2.0], [3.0, -2.0]]
@@ -86,6 +87,7 @@ def bipolar_reference(
 
     Examples
     --------
+    >>> import xarray as xr
     >>> x = xr.Dataset({"A1": ("time", [1, 2]), "A2": ("time", [2, 4]), "A3": ("time", [6, 0])})
     >>> bipolar_reference(x).signal.to_pandas().T.to_dict("list")
     {'A1-A2': [-1.0, -2.0], 'A2-A3': [-4.0, 4.0]}

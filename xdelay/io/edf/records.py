@@ -7,7 +7,8 @@ import numpy as np
 
 from xdelay.io.files import Stamp, read_at
 
-_BATCH_BYTES = 2**19  # Read at a time: little enough to stay in the processor's cache.
+_BATCH_BYTES = 2**19  # Read at a time, to stay in the processor's cache.
+_MOST_BYTES = 2**22  # A larger record is never read whole.
 _SEEK_BYTES = 2**15  # Reading this much costs about as much as one more call.
 
 
@@ -30,45 +31,46 @@ class RecordReader:
     def read(self, rows: np.ndarray, first: int, out: np.ndarray) -> None:
         offsets = self.offsets[rows]
         shifts, gains = self.shifts[rows, None], self.gains[rows, None]
-        sparse = self.record_size > min(8 * _BATCH_BYTES, len(rows) * _SEEK_BYTES)
-        batch = 1 if sparse else max(1, _BATCH_BYTES // self.record_size)
+        sparse = self.record_size > min(_MOST_BYTES, len(rows) * _SEEK_BYTES)
+        batch = self.count * (1 if sparse else max(1, _BATCH_BYTES // self.record_size))
         done, total = 0, out.shape[1]
-        with self.stamp.open() as file:
+        with self.stamp.open() as file, np.errstate():
+            # NumPy would copy rows shorter than its buffer, at several times the cost. Leaving
+            # errstate restores the size, which is each thread's own.
+            np.setbufsize(64)
             while done < total:
                 record, skip = divmod(first + done, self.count)
-                size = min(batch * self.count - skip, total - done)
+                size = min(batch - skip, total - done)
                 where = self.header_size + record * self.record_size
                 if sparse:
-                    digital = self._by_signal(file, where + offsets + skip * self.width, size)
+                    words = self._by_signal(file, where + offsets + skip * self.width, size)
                 else:
-                    records = -(-(skip + size) // self.count)
-                    digital = self._by_record(file, where, records, offsets)[:, skip : skip + size]
+                    words = self._by_record(file, where, skip + size, offsets)[
+                        :, skip : skip + size
+                    ]
+                if self.width == 3:
+                    words >>= 8
+                # Three plain passes within the cache beat one that converts as it adds.
                 target = out[:, done : done + size]
-                np.add(digital, shifts, out=target)
+                target[...] = words
+                target += shifts
                 target *= gains
                 done += size
 
     def _by_signal(self, file: FileIO, starts: np.ndarray, size: int) -> np.ndarray:
-        raw = b"".join(read_at(file, start, size * self.width) for start in starts.tolist())
-        return self._signed(self._words(raw)).reshape(len(starts), size)
+        parts = [read_at(file, start, size * self.width) for start in starts.tolist()]
+        raw = b"".join([bytes(self.width - 2), *parts])
+        return self._words(raw, (len(starts), size), (size * self.width, self.width)).copy()
 
-    def _by_record(self, file: FileIO, where: int, records: int, offsets: np.ndarray) -> np.ndarray:
-        words = self._words(read_at(file, where, records * self.record_size))
-        step = self.width
+    def _by_record(self, file: FileIO, where: int, size: int, offsets: np.ndarray) -> np.ndarray:
+        """Whole records that hold `size` samples of each signal."""
+        records, lead = -(-size // self.count), self.width - 2
+        raw = read_at(file, where - lead, lead + records * self.record_size)
         # Every possible start of a signal, so that one indexing step gathers all that are wanted.
-        starts = np.lib.stride_tricks.as_strided(
-            words,
-            (self.record_size // step - self.count + 1, records, self.count),
-            (step, self.record_size, step),
-            writeable=False,
-        )
-        return self._signed(starts[offsets // step]).reshape(len(offsets), -1)
+        shape = (self.record_size // self.width - self.count + 1, records, self.count)
+        starts = self._words(raw, shape, (self.width, self.record_size, self.width))
+        return starts[offsets // self.width].reshape(len(offsets), -1)
 
-    def _words(self, raw: bytes) -> np.ndarray:
-        """The samples as integers; a 24-bit one still has its neighbour's last byte below it."""
-        if self.width == 2:
-            return np.frombuffer(raw, "<i2")
-        return np.ndarray((len(raw) // 3,), "<i4", b"\0" + raw, strides=(3,))
-
-    def _signed(self, words: np.ndarray) -> np.ndarray:
-        return words if self.width == 2 else words >> 8
+    def _words(self, raw: bytes, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:
+        """A 24-bit sample is read as 32 bits with the byte before it, which a shift removes."""
+        return np.ndarray(shape, "<i2" if self.width == 2 else "<i4", raw, strides=strides)

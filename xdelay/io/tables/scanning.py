@@ -23,6 +23,7 @@ from xdelay.io.tables.text import Block, TextFile
 from xdelay.io.tables.time_column import TimeColumn, find_time
 
 _HEAD_LINES, _HEAD_BYTES = 2000, 2**22
+_NOTATION_CELLS = 3000
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|mean|average", re.IGNORECASE)
 
 
@@ -77,7 +78,9 @@ def _parser(file: TextFile, layout: Layout, decimal: str | None) -> Parser:
     numeric = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "missing")]
     if not numeric or not layout.sample:
         raise ValueError(f"{file.stamp.name} holds no column of numbers.")
-    cells = (row[c] for row in layout.sample for c in numeric if kind_of(row[c]) == "number")
+    distinct = list(dict.fromkeys(row[column] for row in layout.sample for column in numeric))
+    spread = distinct[:: len(distinct) // _NOTATION_CELLS + 1]
+    cells = [cell for cell in spread if kind_of(cell) == "number"]
     notation = find_notation(cells, layout.separator, decimal, file.stamp.name)
     # A row may end early, but not before its last value.
     needed = 1 + max(c for c, kind in enumerate(layout.kinds) if kind not in ("text", "missing"))
