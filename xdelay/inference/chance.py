@@ -98,7 +98,9 @@ def chance_from_roughness(
             away = further
     rest = profile[away]
     sd = _MAD_TO_SD * float(np.median(np.abs(rest - np.median(rest))))
-    return Chance(max(sd, _ROUNDING), skewness, max(rest.size / 3, 2))
+    # The noise of a difference is symmetric; a little skewness stands for its heavy tails.
+    skewness, freedom = (skewness / 3, rest.size / 2.5) if signed else (skewness, rest.size / 3)
+    return Chance(max(sd, _ROUNDING), skewness, max(freedom, 2))
 
 
 def is_directionality(profile: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from xdelay.inference.chance import Chance
 
 _ASYMMETRY = 1.25  # How much higher than its mirror image a side peak may be.
-_NEARLY = 0.85
+_NEARLY = 0.85  # A peak at zero that is this high beside a summit is the same peak.
 _LEAK = 0.05  # The share of a link's peak that may show at any other delay.
 _CLEAR = 1.64  # Standard deviations, for a one-sided test at 5%.
 _LIFT = 0.85  # The mean of the largest of three standard normal values.
@@ -36,7 +36,7 @@ class Profile:
     """A pair's profile; the `delays` of its second direction are negative.
 
     `heights` stand on the profile's baseline, and `centred` are the same around their mean, for
-    which `chance` holds. `deviations` are those of the batches. A symbol reaches over `span` samples.
+    which `chance` holds. `deviations` are those of the batches. A symbol spans `span` samples.
     """
 
     delays: np.ndarray
@@ -83,7 +83,10 @@ class Profile:
         near = [p for p in places if p == places[0] or abs(self.delays[p]) <= self.span]
         lowest = self.heights[near].min()
         doubt = _CLEAR * np.sqrt(2 * self.chance.variance(lowest))
-        return bool(zero > _CLEAR * self.chance.sd and zero > lowest - doubt)
+        # A delay of under one sample, as between multiplexed channels, lifts zero above its mirror.
+        mirror = np.interp(2 * self.delays[places[0]], self.delays, self.heights)
+        leans = abs(self.delays[places[0]]) == 1 and zero > _ASYMMETRY**2 * mirror + doubt
+        return bool(zero > _CLEAR * self.chance.sd and (zero > lowest - doubt or leans))
 
     def interval(
         self, peak: Peak, found: list[Peak], resampled: np.ndarray, confidence: float

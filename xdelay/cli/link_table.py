@@ -1,0 +1,121 @@
+"""A table of links as text for people, and as CSV for spreadsheets."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+_FLAGS = {
+    "instantaneous": "the pair shares a signal at zero lag, which can look like a link",
+    "at_edge": "the true delay may lie beyond the scan; try a larger --max-delay",
+    "cascade": "the delays along another path add up to this one",
+    "common_drive": "a third channel drives both, with delays that differ by this one",
+}
+
+
+def to_rows(table: xr.Dataset) -> pd.DataFrame:
+    """One row for each pair, and one more for each further delay that was found."""
+    rows = table.to_dataframe(dim_order=list(table["delay_samples"].dims)).reset_index()
+    is_self = rows["source"] == rows["target"]
+    keep = ~is_self | rows["delay_samples"].notna() | rows["p_value"].notna()
+    if "rank" in rows:
+        keep &= (rows["rank"] == 1) | rows["delay_samples"].notna()
+    return rows[keep]
+
+
+def as_text(table: xr.Dataset, everything: bool) -> str:
+    rows = to_rows(table)
+    pairs = rows[rows["rank"] == 1] if "rank" in rows else rows
+    shown = rows if everything else rows[rows["significant"]]
+    shown = shown.sort_values("p_value", kind="stable")
+    tested = pairs["p_value"].notna() | pairs["strength"].notna() | pairs["significant"]
+    lines = [*_aligned(_columns(shown, table)), ""] if len(shown) else []
+    lines.append(f"{pairs['significant'].sum()} of {tested.sum()} directed pairs are significant.")
+    if comment := table["significant"].attrs.get("comment"):
+        lines.append(comment)
+    if not tested.all():
+        lines.append(f"{(~tested).sum()} more could not be tested.")
+    if mixed := (pairs["instantaneous"] & ~pairs["significant"]).sum():
+        lines.append(f"{mixed} of the others share a signal at zero lag.")
+    lines += [
+        f"{flag}: {meaning}."
+        for flag, meaning in _FLAGS.items()
+        if flag in shown and shown[flag].any()
+    ]
+    return "\n".join(lines)
+
+
+def check_csv_path(path: str) -> None:
+    """Refuse before the work is done. Only an earlier table is replaced, never a recording."""
+    file = Path(path)
+    if file.suffix.lower() != ".csv" or file.is_dir():
+        raise ValueError(f"-o {path} is no CSV file: give a name that ends in .csv.")
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {file.parent} for the table: make it first.")
+    if not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise PermissionError(f"{path} cannot be written: choose another place.")
+    if file.is_file():
+        with file.open("rb") as earlier:
+            header = earlier.readline(2**16)
+        if header and b"delay_samples" not in header:
+            raise FileExistsError(f"{path} exists and is no table of links: choose another name.")
+
+
+def write_csv(table: xr.Dataset, path: str) -> None:
+    rows = to_rows(table).map(_inert).rename(columns=_inert)
+    # Without the byte order mark, Excel misreads names that are not ASCII. Both characters of the
+    # line end make the writer quote a name that holds either.
+    rows.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+
+
+def _inert(cell: Any) -> Any:
+    """A quote keeps a spreadsheet from running text as a formula, also where it splits at ";"."""
+    if not isinstance(cell, str):
+        return cell
+    return re.sub(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", cell)
+
+
+def _columns(rows: pd.DataFrame, table: xr.Dataset) -> dict[str, list[str]]:
+    def numbers(values: pd.Series, form: str) -> list[str]:
+        return ["-" if pd.isna(value) else format(value, form) for value in values]
+
+    columns = {
+        str(dim): [_printable(label) for label in rows[dim]]
+        for dim in table["delay_samples"].dims
+        if dim != "rank"
+    }
+    if rate := table.attrs.get("sampling_rate"):
+        factor, unit = (1000, "ms") if rate >= 10 else (1, "s")
+        columns[f"delay ({unit})"] = numbers(rows["delay_seconds"] * factor, ".7g")
+    columns["samples" if rate else "delay (samples)"] = numbers(rows["delay_samples"], "g")
+    ends = (numbers(rows[f"{end}_samples"], "g") for end in ("lower", "upper"))
+    columns["interval"] = ["-" if a == "-" else f"{a} to {b}" for a, b in zip(*ends, strict=True)]
+    columns["strength"] = numbers(rows["strength"], ".3g")
+    columns["p"] = [
+        "<1e-10" if p < 1e-10 else "-" if pd.isna(p) else f"{p:.2g}" for p in rows["p_value"]
+    ]
+    if not rows["significant"].all():
+        columns["significant"] = ["yes" if value else "no" for value in rows["significant"]]
+    columns["pattern"] = rows["pattern"].tolist()
+    columns["flags"] = [
+        ", ".join(
+            f"{flag} via {_printable(row['via'])}" if flag == "cascade" else flag
+            for flag in _FLAGS
+            if row.get(flag)
+        )
+        for row in rows.to_dict("records")
+    ]
+    return {name: cells for name, cells in columns.items() if any(cells)}
+
+
+def _printable(label: Any) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+
+
+def _aligned(columns: dict[str, list[str]]) -> list[str]:
+    cells = [[name, *values] for name, values in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*cells, strict=True)]

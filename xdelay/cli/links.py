@@ -1,0 +1,105 @@
+"""`xdelay links`."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+from xdelay.cli import link_table, options, reconstruction, ste, te
+from xdelay.cli.cluster import cluster_options
+from xdelay.cli.inputs import recording_options
+from xdelay.cli.losses import report_lost_windows
+from xdelay.cli.progress import showing_progress
+from xdelay.inference.graph import indirect_links
+from xdelay.inference.links import links
+
+_METHODS = {
+    "ste": ste.OPTIONS,
+    "te": [*te.OPTIONS, *te.LINK_OPTIONS],
+    "reconstruction": reconstruction.OPTIONS,
+}
+_COMMON = [
+    options.window,
+    options.step,
+    options.sources,
+    options.targets,
+    click.option("--alpha", type=float, help="False discovery rate.  [default: 0.05]"),
+    click.option("--n-delays", type=int, help="Delays to list for a link.  [default: 1]"),
+    click.option("--confidence", type=float, help="Of the intervals.  [default: 0.95]"),
+    click.option("--n-surrogates", type=int, help="For each window.  [default: by method]"),
+    click.option("--seed", type=int, help="Of surrogates and resampling.  [default: 0]"),
+]
+
+
+def _method_options() -> dict[options.Decorator, list[str]]:
+    """Each option of any method, once, with the methods that take it."""
+    owners: dict[options.Decorator, list[str]] = {}
+    for method, decorators in _METHODS.items():
+        for decorator in decorators:
+            owners.setdefault(decorator, []).append(method)
+    return owners
+
+
+def _parameter(decorator: options.Decorator) -> Any:
+    return decorator(click.Command("")).params[0]
+
+
+def _noting_owners(function: Any) -> Any:
+    """Add the methods' options, with a help that begins with their methods."""
+    for decorator, methods in reversed(_method_options().items()):
+        option = decorator(function).__click_params__[-1]
+        if len(methods) < len(_METHODS):
+            option.help = f"({', '.join(methods)}) {option.help}"
+    return function
+
+
+@click.command("links")
+@recording_options
+@click.option("--method", type=click.Choice(list(_METHODS)), default="ste", show_default=True)
+@click.option("-o", "--output", metavar="FILE.csv", help="Write a row for every pair.")
+@click.option("--plot", "figure", metavar="FILE.png", help="Draw the links (.png, .pdf, .svg).")
+@click.option(
+    "--all", "everything", is_flag=True, help="Also print pairs that are not significant."
+)
+@click.option("--indirect", is_flag=True, help="Flag possible cascades and common drive.")
+@options.combine(_COMMON)
+@_noting_owners
+@cluster_options
+def command(
+    recording: xr.Dataset,
+    method: str,
+    output: str | None,
+    figure: str | None,
+    everything: bool,
+    indirect: bool,
+    **keywords: Any,
+) -> None:
+    """Which channel of FILE... drives which, how late, and how surely."""
+    keywords = options.given(keywords)
+    for decorator, methods in _method_options().items():
+        if (option := _parameter(decorator)).name in keywords and method not in methods:
+            raise ValueError(
+                f"{option.opts[0]} belongs to --method {' or '.join(methods)}, not to {method}."
+            )
+    if output is not None:
+        link_table.check_csv_path(output)
+    if figure is not None:
+        from xdelay.plotting import canvas
+        from xdelay.plotting.figure import plot
+
+        canvas.prepare_file(figure)
+
+    with showing_progress():
+        table = links(recording, method, **keywords)
+    cutting = {name: keywords[name] for name in ("window", "step", "min_valid") if name in keywords}
+    channels = dict.fromkeys([*table["source"].values.tolist(), *table["target"].values.tolist()])
+    report_lost_windows(recording, channels=list(channels), **cutting)
+    if indirect:
+        table = indirect_links(table)
+    if output is not None:  # First, so that a closed pipe cannot lose the work.
+        link_table.write_csv(table, output)
+    click.echo(link_table.as_text(table, everything))
+    if figure is not None:
+        canvas.save(plot(table), figure)
+    for path in filter(None, (output, figure)):
+        click.echo(f"Wrote {path}")
