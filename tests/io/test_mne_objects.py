@@ -123,6 +123,14 @@ def test_mixed_rates_are_never_misread(tmp_path, monkeypatch):
         from_mne(raw, channels=["slow"])
 
 
+def test_a_start_at_a_fraction_of_a_second(tmp_path):
+    notes = {1: b"+2\x14x\x14\0"}
+    path = write_edf(tmp_path / "x.edf", {"A": X[0]}, onsets=np.arange(4) + 0.25, notes=notes)
+    raw = mne.io.read_raw(path)
+    assert from_mne(raw).time[0].values == START + np.timedelta64(250, "ms")
+    assert read_annotations(raw).onset[0] == START + np.timedelta64(2, "s")
+
+
 def test_gaps_that_mne_closes_are_refused(tmp_path):
     raw = mne.io.read_raw(write_edf(tmp_path / "x.edf", {"A": X[0]}, onsets=[0, 1, 5, 6]))
     with pytest.raises(ValueError, match=r"has gaps.*open_recording"):

@@ -83,6 +83,15 @@ def test_time_of_day_runs_past_midnight(read, monkeypatch):
     assert_array_equal(read("Time", DATES.strftime("%H:%M:%S.%f")).time, 86399 + np.arange(8) / 4)
 
 
+def test_timedeltas_of_pandas(read):
+    stamps = pd.timedelta_range("23:59:59", periods=8, freq="250ms")
+    assert_array_equal(read("time", stamps).time, 86399 + np.arange(8) / 4)
+
+
+def test_a_counter_that_wraps_is_no_channel(read):
+    assert read("Sample Index,time", [f"{n % 16},{n / 8}" for n in range(40)]).sizes["channel"] == 2
+
+
 def test_day_and_month(read, monkeypatch):
     days = pd.date_range("2024-01-01", periods=14)
     with pytest.raises(ValueError, match=r"day or the month first.*%d/%m/%Y"):
@@ -102,7 +111,8 @@ def test_date_format_with_or_without_the_time(read, form):
 
 
 @pytest.mark.parametrize(
-    ("heading", "form"), [("date", "%Y-%m-%d"), ("Month", "%Y-%m"), ("Year,Month", "%Y,%m")]
+    ("heading", "form"),
+    [("date", "%Y-%m-%d"), ("Month", "%Y-%m"), ("time", "%Y%m"), ("Year,Month", "%Y,%m")],
 )
 def test_months_have_no_rate(read, heading, form):
     months = pd.date_range("1850-01-01", periods=30, freq="MS")

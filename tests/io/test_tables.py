@@ -41,6 +41,7 @@ SAME = {
     "quoted decimal comma": "".join(f'"{n}"\n' for n in european(CLEAN, "@").split()).replace(
         "@", '","'
     ),
+    "single quotes": CLEAN.replace("x", "'x'").replace("2.25", "'2.25'"),
     "no last line end": CLEAN.strip(),
     "comments": f"% 1,2\n# a, b\n{CLEAN}# end\n",
     "title": f"Run 12, with 2 probes, on 3 May\n\n{CLEAN}",
@@ -104,6 +105,12 @@ def test_missing_values_in_the_first_row_without_a_header(read):
     assert_array_equal(read("NaN 1\n2 3\n4 5\n").signal, [[NAN, 2, 4], [1, 3, 5]])
 
 
+def test_rows_may_end_before_a_marker(read):
+    with pytest.warns(UserWarning, match="left out: 'event'"):
+        recording = read("time,a,event\n0,5\n1,6\n2,7,go\n3,8\n")
+    assert_array_equal(recording.signal.sel(channel="a"), [5, 6, 7, 8])
+
+
 def test_a_column_of_markers_is_left_out(read):
     content = 'a,event,b\n1,,2\n3,"eyes, open",4\n5,,6\n'
     with pytest.warns(UserWarning, match="left out: 'event'"):
@@ -124,6 +131,7 @@ def test_a_column_of_markers_is_left_out(read):
         ("a\tb\n1,234\t7\n5\t8\n", "decimal mark or stand between thousands"),
         ("a;b\n1,5;2,5\n3,5;4.5\n", "line 3: '4.5'"),
         ("n,a,b\nx,1,2\ny,3,4\nTotal,4,6\n", "summary row"),
+        ("x\n1,5\n2,5\n", "both separators and decimal marks"),
         ("a,b\n", "no rows of numbers"),
         ("time\n0\n1\n", "no column of numbers"),
         (bytes(range(1, 9)) + b"\0\0\0\1" * 50 + b"\1" * 99, "binary data"),
@@ -149,7 +157,7 @@ def test_ambiguities_have_options(read):
     [
         ("a,b\n1,2\n3,4\n5", "last line, 4, is incomplete", 2),
         ("a,b\n1,2\n,\n3,4\n", "empty cells, first at line 3", 2),
-        ("a;b\n1;2;3\n7;5;6\n", "2 names, and the rows below have 3", 2),
+        ("a;b\n1;2;3\n7;5;6\n", r"2 name.s., and the rows below have 3", 2),
         ("".join(f"{n / 10} {n % 7}\n" for n in range(1, 31)), "rises evenly", 30),
     ],
 )

@@ -5,6 +5,7 @@ import pickle
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,8 @@ import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import BLOCK_SAMPLES, label_array, make_recording
-from xdelay.io.edf.header import read_header
+from xdelay.io.edf.header import Header, read_header
+from xdelay.io.edf.signals import start_of
 from xdelay.io.edf.timekeeping import record_runs
 from xdelay.io.files import Stamp
 from xdelay.io.samples import Samples, unbroken
@@ -100,8 +102,12 @@ def read_with_mne(path: Path) -> Any:
 def raw_origin(raw: Any) -> np.datetime64 | None:
     """The date from which MNE counts samples and annotations."""
     date = raw.info["meas_date"]
-    known = date is not None and 1700 <= date.year <= 2200
-    return np.datetime64(date.replace(tzinfo=None), "ns") if known else None
+    if date is None or not 1700 <= date.year <= 2200:
+        return None
+    origin = np.datetime64(date.replace(tzinfo=None), "ns")
+    first = next(iter(_edf_headers(raw)), None)
+    # MNE drops the fraction of a second at which an EDF+ file begins.
+    return start_of(first) if first is not None and first.start == origin else origin
 
 
 def raw_source(raw: Any, channels: Channels | None, copy: bool = False) -> Source:
@@ -273,16 +279,23 @@ def _slower_channels(raw: Any) -> set[str]:
     return slower
 
 
-def _refuse_hidden_gaps(raw: Any) -> None:
+def _edf_headers(raw: Any) -> list[Header]:
+    """Of the files behind a Raw. One that only MNE can make sense of is left to MNE."""
+    headers = []
     for stamp in _stamps(raw) if raw is not None else ():
         if stamp.name.lower().endswith((".edf", ".bdf")):
-            header = read_header(stamp)
-            count = max(signal.count for signal in header.signals)
-            if header.records and len(record_runs(header, count)) > 1:
-                raise ValueError(
-                    f"{stamp.name} has gaps, which MNE closes without notice. Open it with "
-                    "xdelay.open_recording, which keeps the true times."
-                )
+            with suppress(ValueError):
+                headers.append(read_header(stamp))
+    return [header for header in headers if header.signals and header.records]
+
+
+def _refuse_hidden_gaps(raw: Any) -> None:
+    for header in _edf_headers(raw):
+        if len(record_runs(header, max(signal.count for signal in header.signals))) > 1:
+            raise ValueError(
+                f"{header.stamp.name} has gaps, which MNE closes without notice. Open it with "
+                "xdelay.open_recording, which keeps the true times."
+            )
 
 
 def _spoiled(notes: Any, names: list[str], rate: float) -> list[_Spoiled]:

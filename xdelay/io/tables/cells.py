@@ -23,7 +23,7 @@ DATE = (
 )
 ZONE = r"Z|UTC|GMT|[+-]\d\d(?::?\d\d)?"
 
-_CLOCK = re.compile(CLOCK, re.ASCII)
+_CLOCK = re.compile(rf"(?:\d+ days?,? )?{CLOCK}", re.ASCII)
 _DATE = re.compile(rf"(?:{DATE})(?:(?:T|,? +|_)(?:{CLOCK}) ?(?:{ZONE})?)?", re.ASCII)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|^\d+\W\d", re.IGNORECASE)
 _PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
@@ -116,4 +116,9 @@ def split(line: str, separator: str) -> list[str]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             return [line]
-    return [cell.strip() for cell in cells if cell or separator != BLANKS or '"' in line]
+    cells = [cell.strip() for cell in cells if cell or separator != BLANKS or '"' in line]
+    if "'" in line:
+        cells = [
+            cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == "'" else cell for cell in cells
+        ]
+    return cells

@@ -1,5 +1,6 @@
 """The separator, the names and the first row of a table, from its first lines."""
 
+import itertools
 import re
 import warnings
 from collections import Counter
@@ -52,6 +53,11 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             "row for each sample and one column for each channel."
         )
     kinds = [_column_kind(c) for c in zip(*(r for r in tail if len(r) == width), strict=True)]
+    if (
+        separator != BLANKS
+        and (full := _full_width([lines[n] for n in numbers], separator)) > width
+    ):
+        kinds, width = [*kinds, *["missing"] * (full - width)], full  # type: ignore[list-item]
     table = _Table(lines, separator, kinds)
     anchor = next((n for n in numbers if table.is_clean(n)), numbers[-1])
     above = [n for n in numbers if n < anchor]
@@ -70,7 +76,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         first = next(n for n in numbers if n > header and (n >= anchor or not table.is_prose(n)))
         headings, units = _names_and_units(table, header)
     sample = [table.cells(n) for n in [n for n in numbers if n >= first][: max(3, 20_000 // width)]]
-    sample = [row for row in sample if len(row) == width]
+    sample = [(row + [""] * width)[:width] for row in sample if table.fits(row)]
     return Layout(separator, first + 1, headings, unique_labels(headings), units, kinds, sample)
 
 
@@ -97,6 +103,21 @@ def _separator(lines: Sequence[str]) -> str:
     return fallback or "\t"
 
 
+def _full_width(lines: Sequence[str], separator: str) -> int:
+    """That of the header if some row has it too: rows may end early where a marker is absent."""
+    counts = Counter(line.count(separator) + 1 for line in lines if '"' not in line)
+    for line, following in itertools.pairwise(lines[:50]):
+        if line.count(separator) > following.count(separator):
+            cells, below = split(line, separator), split(following, separator)
+            if (
+                all(cells)
+                and counts[len(cells)] > 1
+                and _count(below, _VALUES) > _count(cells, _VALUES) == 0
+            ):
+                return len(cells)
+    return 0
+
+
 def _column_kind(cells: Sequence[str]) -> Kind:
     counts = Counter(map(kind_of, reversed(cells)))
     del counts["missing"]
@@ -117,13 +138,18 @@ class _Table:
     def _of_values(self, cells: Sequence[str]) -> list[str]:
         return [cell for cell, kind in zip(cells, self.kinds, strict=False) if kind in _VALUES]
 
+    def fits(self, cells: Sequence[str]) -> bool:
+        """Whether a row has all cells, apart from empty ones at its end."""
+        rest = set(self.kinds[len(cells) :]) - ({"missing"} if self.separator != BLANKS else set())
+        return not rest and not any(cells[len(self.kinds) :])
+
     def is_clean(self, index: int) -> bool:
         cells = self.cells(index)
         values = self._of_values(cells)
         fitting = sum(
             kind_of(c) == k for c, k in zip(cells, self.kinds, strict=False) if k in _VALUES
         )
-        full = len(cells) == len(self.kinds) and 2 * fitting > len(values)
+        full = self.fits(cells) and 2 * fitting > len(values)
         return full and not _count(values, ["text"]) and not self._is_index_header(cells)
 
     def _is_index_header(self, cells: Sequence[str]) -> bool:
@@ -247,11 +273,14 @@ def _doubt(table: _Table, index: int, first: int, name: str) -> None:
     """Speak up if the line above the data may be a header that does not fit it."""
     cells, width = table.cells(index), len(table.kinds)
     named = sum(map(bool, cells))
-    if named < 2 or (table.separator == BLANKS and not any(map(names_time, cells))):
-        return
-    fault = f"{name}, line {index + 1}, has {named} names, and the rows below have {width} cells"
     row = table.cells(first)
-    if table.separator == "," and named < width and not any("." in cell for cell in row):
+    whole = table.separator == "," and not any("." in cell for cell in row)
+    one_column = whole and width == 2 and len(cells) == 1 and " " not in cells[0]
+    titled = named < 2 or (table.separator == BLANKS and not any(map(names_time, cells)))
+    if titled and not one_column:
+        return
+    fault = f"{name}, line {index + 1}, has {named} name(s), and the rows below have {width} cells"
+    if whole and named < width:
         raise ValueError(
             f"{fault}. If commas are both separators and decimal marks, save the table with "
             "semicolons; otherwise mend or remove that line."

@@ -85,7 +85,7 @@ class Parser:
         return np.array(values, float)[codes], np.array([v is None for v in values])[codes]
 
     def _is_plain(self, lines: list[str], text: str) -> bool:
-        if '"' in text or _ODD_LINE.search(f"\n{text}"):
+        if '"' in text or "'" in text or _ODD_LINE.search(f"\n{text}"):
             return False
         if self.separator == BLANKS:
             return text.isascii() and set(map(len, map(str.split, lines))) == {self.width}

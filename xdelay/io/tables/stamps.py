@@ -158,6 +158,10 @@ def _nanoseconds(dates: pd.Series) -> np.ndarray:
 
 def _clock(texts: pd.Series) -> np.ndarray:
     """Seconds since midnight. 10:30 has hours and minutes, but 10:30.5 minutes and seconds."""
+    days = 0.0
+    if texts.str.contains("day", regex=False, na=False).any():  # As pandas writes a timedelta.
+        both = texts.str.extract(r"^(?:(\d+) days?,? )?(.*)")
+        days, texts = both[0].fillna("0").to_numpy(float), both[1]
     parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-6]\d))?(?:[.,](\d+))? ?([AaPp])?[Mm]?$")
     hours, minutes, seconds = (parts[i].to_numpy(float, na_value=np.nan) for i in range(3))
     fraction = ("0." + parts[3].fillna("0")).to_numpy(float)
@@ -165,4 +169,4 @@ def _clock(texts: pd.Series) -> np.ndarray:
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "p"))
     short = np.isnan(seconds) & parts[3].notna().to_numpy()
     whole = 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
-    return np.where(short, whole / 60, whole) + fraction
+    return np.where(short, whole / 60, whole) + fraction + days * _DAY

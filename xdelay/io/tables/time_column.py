@@ -16,6 +16,7 @@ from xdelay.io.time_units import SECONDS_IN
 
 _CALENDAR = ["year", "month", "day", "hour", "minute", "second"]
 _COUNTS = ("sample", "samples", "frames", "index", "year", "years", "month", "months")
+_DIGIT_DATE = re.compile(r"(1[7-9]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])\d*)?")
 _DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -90,7 +91,7 @@ def _named_columns(
                 # A temperature T does not rise, and by about as much, at nearly every step.
                 even = np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)
                 hinted += [column] if even.mean() > 0.75 or found.unit else []
-            elif (steps == 1).mean() > 0.75 and (steps > 0).all():
+            elif (steps == 1).mean() > 0.75:
                 counters.append(column)
             elif unnamed_index and (steps > 0).all():
                 hinted.append(column)
@@ -140,13 +141,8 @@ def _numeric(
     level = float(np.nanmedian(values)) if not np.isnan(values).all() else 0.0
     cell = layout.sample[-1][column]
     dated = found is not None and found.role == "date"
-    digits = re.fullmatch(r"(1[7-9]|2[01])\d\d(0[1-9]|1[0-2])\d*", cell)
-    if (
-        digits
-        and len(cell) in _DIGIT_DATES
-        and (dated or len(cell) == 14)
-        and unit not in SECONDS_IN
-    ):
+    digits = all(_DIGIT_DATE.fullmatch(row[column]) for row in layout.sample)
+    if digits and len(cell) in _DIGIT_DATES and unit not in SECONDS_IN:
         return TimeColumn("dates", (column,), others, date_format=_DIGIT_DATES[len(cell)])
     for scale in (Fraction(1, 1000**power) for power in range(4)):
         if 6e8 < level * scale < 4e9 and SECONDS_IN.get(unit, scale) == scale:
