@@ -74,10 +74,8 @@ def delay_case(ax, title, recording, keywords, n_delays):
         pair = {"source": source, "target": target}
         profile = scan.sel(pair).mean([dim for dim in ("trial", "window") if dim in scan.dims])
         delays = sorted(int(d) for d in np.ravel(found.sel(pair)) if np.isfinite(d))
-        highest = int(profile.idxmax("u"))
-        print(
-            f"{title}: {source} -> {target} true {true.tolist()}, found {delays}, highest at {highest}"
-        )
+        top = int(profile.idxmax("u"))
+        print(f"{title}: {source} -> {target} true {true.tolist()}, found {delays}, top {top}")
         (line,) = ax.plot(profile["u"], profile, label=f"{source} → {target}")
         for delay in true:
             ax.axvline(delay, color=line.get_color(), linestyle=":", linewidth=1)

@@ -20,27 +20,9 @@ class _Dimension(click.ParamType):
         return value if value == "auto" else click.INT.convert(value, param, ctx)
 
 
-class _Delays(click.ParamType):
-    """Lengths with commas between them, of which each may be a range in samples, as in 10..40."""
-
-    name = "delays"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[int | str]:
-        delays: list[int | str] = []
-        for item in options.NAMES.convert(value, param, ctx):
-            first, is_range, last = str(item).partition("..")
-            if not is_range:
-                delays.append(options.LENGTH.convert(item, param, ctx))
-            elif first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 100_000:
-                delays += range(int(first), int(last) + 1)
-            else:
-                self.fail(f"{item!r} is no rising range of samples, such as 10..40.", param, ctx)
-        return delays
-
-
 OPTIONS = [
     options.max_delay,
-    click.option("--u", type=_Delays(), help="Only these delays, as in 10..40 or 5,10,20."),
+    options.u,
     click.option("--estimator", type=click.Choice(ESTIMATORS), help="For te.  [default: ksg]"),
     click.option(
         "--target-dim", type=_Dimension(), help="Samples in the target's state.  [default: 1]"
@@ -61,14 +43,23 @@ OPTIONS = [
         help="The target's past ends at t-1 (spo) or at t-u (old).  [default: spo]",
     ),
     click.option("--horizon", type=options.LENGTH, help="End the target's past this far back."),
-    click.option("--given", type=options.NAMES, help="Condition on these channels."),
-    click.option("--given-u", type=_Delays(), help="At these delays.  [default: the strongest]"),
-    click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial."),
+    options.given_channels,
+    click.option(
+        "--given-u", type=options.DELAYS, help="At these delays.  [default: the strongest]"
+    ),
+    options.pool,
     click.option("--feedback", is_flag=True, default=None, help="Scan each channel on itself too."),
     options.m,
     click.option("--bins", type=int, help="For the estimator bins.  [default: 8]"),
     click.option("--radius", type=float, help="For correlation_sum.  [default: 0.15]"),
     options.min_valid,
+]
+LINK_OPTIONS = [
+    click.option(
+        "--shift-test",
+        type=click.Choice(["lenient", "strict"]),
+        help="Flag if zero lag beats the peak, or unless the peak beats it.  [default: lenient]",
+    )
 ]
 
 
@@ -86,4 +77,4 @@ def command(
 
     If a run is interrupted, the same command finishes what is missing.
     """
-    run_to_store(te(recording, **options.given(keywords)), output, overwrite, dry_run)
+    run_to_store(te(recording, **options.given(keywords)), output, overwrite, dry_run, recording)

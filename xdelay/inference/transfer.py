@@ -282,5 +282,5 @@ def _plan_surrogates(
         return check_integer("n_surrogates", wanted, fewest, most), by_trial
     if n_batches >= FEWEST_FOR_PERMUTATION:
         return 1, by_trial
-    enough = math.ceil(max(10, 200 / result.sizes["u"]) / n_batches)
+    enough = math.ceil(np.clip(200 / result.sizes["u"], 10, 30) / n_batches)
     return min(max(enough, 3), most), by_trial

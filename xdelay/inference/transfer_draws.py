@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope, make_scope
 from xdelay.core.tasks import usable
+from xdelay.measures.transfer_trials import joint_choices, pairwise_with
 
 
 def with_surrogates(scope: Scope, measure: Measure, count: int, by_trial: bool) -> xr.DataArray:
@@ -23,6 +23,7 @@ def with_surrogates(scope: Scope, measure: Measure, count: int, by_trial: bool) 
     window of the source is rotated, by amounts spread evenly over the middle half of its length.
     Given channels stay with the target.
     """
+    choices = joint_choices(scope, measure)
     if not by_trial:
         shifts = [round(scope.length * (0.25 + (s + 0.5) / count / 2)) for s in range(count)]
         prepare = partial(_rotated, measure=measure, shifts=shifts, axis=-1)
@@ -41,7 +42,7 @@ def with_surrogates(scope: Scope, measure: Measure, count: int, by_trial: bool) 
         companions=(),
         min_valid=math.ulp(0.0),  # Each draw is checked by itself.
     )
-    return pairwise(replace(scope, dtype=np.dtype(np.float64)), drawn)
+    return pairwise_with(replace(scope, dtype=np.dtype(np.float64)), drawn, choices)
 
 
 def _beside_later_trials(scope: Scope, count: int) -> Scope:
@@ -71,11 +72,15 @@ def _apart(samples: np.ndarray, measure: Measure, n_parts: int) -> Any:
 
 
 def _scan_draws(
-    sources: Sequence[list[Any]], target: list[Any], *given: list[Any], measure: Measure
+    sources: Sequence[list[Any]],
+    target: list[Any],
+    *given: list[Any],
+    measure: Measure,
+    **choice: Any,
 ) -> np.ndarray:
     present = np.array([[draw is not None for draw in source] for source in sources])
     draws = [draw for source in sources for draw in source if draw is not None]
-    scans = measure.kernel(draws, target[0], *(channel[0] for channel in given))
+    scans = measure.kernel(draws, target[0], *(channel[0] for channel in given), **choice)
     values = np.full((*present.shape, len(measure.lags["u"])), np.nan)
     values[present] = scans[..., 0] if measure.companions else scans
     return values

@@ -78,15 +78,17 @@ class Profile:
                 sd = max(sd, 1.4826 * np.median(np.abs(np.diff(self.mean, 2))) / math.sqrt(6))
             freedom = freedom if own else max(2, size / 3)
         if n_batches > 1 and (between := self._between_batches()) > sd:
-            sd, freedom = between, (n_batches - 1) * max(1, size / 3)
+            sd, freedom = between, max((n_batches - 1) * max(1, size / 3), 10 if own else 0)
         skewness /= math.sqrt(self.n_independent)
         uncertain = math.sqrt(1 + math.pi / 2 / (size - 1)) if size > 1 else 1  # The median is.
         return level + sd * skewness / 6, Chance(sd * uncertain, skewness, freedom)
 
     def _between_batches(self) -> float:
-        shares, size = self.weights / self.weights.sum(), self.u.size
+        shares = self.weights / self.weights.sum()
         deviations = shares[:, None] * (self.values - self.mean)
-        if size > 1:  # What moves a whole profile makes no peak.
+        if self.u.size > 2:  # How a link's strength varies says nothing about chance.
+            deviations = np.delete(deviations, self.mean.argmax(), axis=1)
+        if (size := deviations.shape[1]) > 1:  # What moves a whole profile makes no peak.
             deviations -= deviations.mean(axis=1, keepdims=True)
             deviations *= math.sqrt(size / (size - 1))
         return math.sqrt((deviations**2).sum(axis=0).mean() / (1 - (shares**2).sum()))

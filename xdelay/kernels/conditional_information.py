@@ -3,6 +3,8 @@
 A table is (column, row): column 0 is A, the next `n_source` are B, and the rest are Z.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,7 +40,7 @@ def gaussian(table: NDArray[np.float64], n_source: int) -> NDArray[np.float64]:
         return np.full(n_rows, np.nan)
     # Modified Gram-Schmidt, with A last. It skips dependent columns, and it needs no BLAS, whose
     # sums depend on the number of threads.
-    rest = table[::-1] - table[::-1].mean(axis=1, keepdims=True)
+    rest = table[::-1] - table[::-1].sum(axis=1, keepdims=True) / n_rows
     for column in range(n_columns - 1):
         if column == n_columns - 1 - n_source:
             reduced = rest[-1].copy()
@@ -51,7 +53,7 @@ def gaussian(table: NDArray[np.float64], n_source: int) -> NDArray[np.float64]:
 
 def _surprise(residuals: NDArray[np.float64]) -> NDArray[np.float64]:
     squares = residuals**2
-    variance = squares.mean()
+    variance = squares.sum() / squares.size
     if variance < _LEAST_VARIANCE:
         return np.full(squares.size, 0.5 * (np.log(_LEAST_VARIANCE) + 1))
-    return 0.5 * (np.log(variance) + squares / variance)
+    return 0.5 * (math.log(variance) + squares / variance)

@@ -6,14 +6,13 @@ from numpy.typing import NDArray
 from xdelay.kernels.compilation import kernel
 
 DIMENSIONS = range(2, 10)
-PERCENTAGES = (20, 25, 30, 35, 40)  # Of the autocorrelation time: the lags to try.
 _PREDICTED, _NEIGHBOURS = 100, 4
 
 
 def choose_embedding(
     trials: NDArray[np.float64], lags: list[int], theiler: int, horizon: int
 ) -> tuple[int, int] | None:
-    """The largest dimension and lag that any trial chooses; None if one is too short to choose."""
+    """The largest dimension, and place among `lags`, that a trial chooses; None if too short."""
     rows = np.arange((DIMENSIONS[-1] - 1) * lags[-1], trials.shape[1] - horizon)
     needed = {-horizon, *(step * lag for lag in lags for step in range(DIMENSIONS[-1]))}
     choices = []
@@ -27,8 +26,8 @@ def choose_embedding(
             errors = (errors[:, :-2] + errors[:, 1:-1] + errors[:, 2:]) / 3
             errors = np.pad(errors, [(0, 0), (1, 1)], mode="edge")
         choices.append(np.unravel_index(errors.argmin(), errors.shape))
-    dimension, lag = np.max(choices, axis=0)
-    return DIMENSIONS[dimension], lags[lag]
+    dimension, place = np.max(choices, axis=0)
+    return DIMENSIONS[dimension], int(place)
 
 
 def _errors(

@@ -21,14 +21,17 @@ class Terms(NamedTuple):
     first: NDArray[np.int64]
     n_source: int
 
-    def tables(self) -> Iterator[tuple[NDArray[np.float64], NDArray[np.bool_]]]:
-        """For each delay, its rows as (column, row), and which (trial, time) have one."""
+    def tables(
+        self, places: NDArray[np.intp]
+    ) -> Iterator[tuple[int, NDArray[np.float64], NDArray[np.bool_]]]:
+        """Each of the delay numbers `places`, its (column, row), and the (trial, time) in use."""
         _, n_trials, length = self.series.shape
-        gaps = np.isnan(self.series).any()
-        for lags, first in zip(self.lags.tolist(), self.first.tolist(), strict=True):
+        gaps, which = np.isnan(self.series).any(), self.which.tolist()
+        for place in places.tolist():
+            first, lags = int(self.first[place]), self.lags[place].tolist()
             table = np.empty((len(lags), n_trials, length - first))
-            for column, series, lag in zip(table, self.which, lags, strict=True):
-                column[:] = self.series[series, :, first - lag : length - lag]
+            for column, lag in enumerate(lags):
+                table[column] = self.series[which[column], :, first - lag : length - lag]
             used = np.zeros((n_trials, length), np.bool_)
             used[:, first:] = ~np.isnan(table).any(axis=0) if gaps else True
-            yield table[:, used[:, first:]] if gaps else table.reshape(len(lags), -1), used
+            yield place, table[:, used[:, first:]] if gaps else table.reshape(len(lags), -1), used

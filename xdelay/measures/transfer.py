@@ -6,10 +6,10 @@ import xarray as xr
 
 from xdelay.core.channels import Channels
 from xdelay.core.durations import Lags, Length
-from xdelay.core.engine import pairwise
 from xdelay.core.recording import Data
-from xdelay.core.scope import Options, make_scope
+from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.measures.transfer_arguments import GivenLags, Request, check_choice, describe
+from xdelay.measures.transfer_trials import joint_choices, pairwise_with
 
 
 def te(
@@ -65,7 +65,8 @@ def te(
     target_dim, source_dim
         Samples in a state. A source state above 1 flattens the peak. `target_dim="auto"` chooses
         the dimension, and the lag unless one is given, by the Ragwitz criterion for each window
-        and target, and records them as the coordinates `target_dim` and `target_lag`.
+        and target, as the largest over its trials, and records them as the coordinates
+        `target_dim` and `target_lag`.
     lag
         Distance between the samples of a state or symbol.
     k
@@ -135,7 +136,7 @@ def te(
         target_lag, source_lag, given, given_u, pool, local, feedback, m, bins, radius, min_valid,
         seed,
     )  # fmt: skip
-    return pairwise(scope, describe(scope, request))
+    return _run(scope, request)
 
 
 def mit(
@@ -196,4 +197,9 @@ def mit(
         target_lag, source_lag, given, given_u, pool, local, feedback, m, bins, None, min_valid,
         seed,
     )  # fmt: skip
-    return pairwise(scope, describe(scope, request))
+    return _run(scope, request)
+
+
+def _run(scope: Scope, request: Request) -> xr.DataArray:
+    measure = describe(scope, request)
+    return pairwise_with(scope, measure, joint_choices(scope, measure))

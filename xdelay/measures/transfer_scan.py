@@ -13,6 +13,7 @@ from xdelay.measures.binning import to_bins
 from xdelay.measures.states import standardise
 
 _JITTER = 1e-8
+_PERCENTAGES = (20, 25, 30, 35, 40)  # Of the autocorrelation time: the lags for Ragwitz to try.
 
 
 @dataclass(frozen=True)
@@ -123,43 +124,60 @@ def autocorrelation_time(scores: np.ndarray) -> int:
     return int(np.argmax(products < products[0] / np.e))
 
 
+def ragwitz_choice(target: np.ndarray, scan: Scan) -> tuple[int, int] | None:
+    """The dimension, and the place of the lag among the candidates; None if it is too short."""
+    from xdelay.kernels.ragwitz import choose_embedding
+
+    theiler = autocorrelation_time(target) if scan.theiler is None else scan.theiler
+    return choose_embedding(target, _candidate_lags(target, scan), theiler, scan.horizon)
+
+
+def _candidate_lags(target: np.ndarray, scan: Scan) -> list[int]:
+    if scan.target_lag is not None:
+        return [scan.target_lag]
+    time = autocorrelation_time(target)
+    return [max(1, (percentage * time + 50) // 100) for percentage in _PERCENTAGES]
+
+
 def scan_target(
-    sources: Sequence[np.ndarray], target: np.ndarray, *given: np.ndarray, scan: Scan, pooled: bool
+    sources: Sequence[np.ndarray],
+    target: np.ndarray,
+    *given: np.ndarray,
+    scan: Scan,
+    pooled: bool,
+    choice: tuple[int, int] | None = None,
 ) -> np.ndarray:
-    """The engine's kernel: (source, u, [trial], [sample], [companion])."""
+    """The engine's kernel: (source, u, [trial], [sample], [companion]).
+
+    `choice` is a `ragwitz_choice` that was made together with other trials.
+    """
     samples = (target.shape if pooled else target.shape[1:]) if scan.local else ()
     values = np.full((len(sources), len(scan.u), *samples, 1 + len(scan.companions)), np.nan)
-    if (decided := _decide(scan, target, given)) is not None:
+    if (decided := _decide(scan, target, given, choice)) is not None:
         settled, choices = decided
         values[..., 1:] = choices
-        for source, cells in zip(sources, values[..., 0], strict=True):
-            cells[:] = _scan_pair(settled, source, target, given).reshape(cells.shape)
+        values[..., 0] = _scan_sources(settled, sources, target, given).reshape(values.shape[:-1])
     return values if scan.companions else values[..., 0]
 
 
 def _decide(
-    scan: Scan, target: np.ndarray, given: Sequence[np.ndarray]
+    scan: Scan, target: np.ndarray, given: Sequence[np.ndarray], choice: tuple[int, int] | None
 ) -> tuple[Scan, list[int]] | None:
     """The scan with nothing left open, and what was chosen; None if the target is too short."""
     choices: list[int] = []
-    if scan.target_dim is None or (scan.estimator == "ksg" and scan.theiler is None):
-        time = autocorrelation_time(target)
-        scan = replace(scan, theiler=time if scan.theiler is None else scan.theiler)
     if scan.target_dim is None:
-        from xdelay.kernels.ragwitz import PERCENTAGES, choose_embedding
-
-        lags = [max(1, (percentage * time + 50) // 100) for percentage in PERCENTAGES]
-        lags = lags if scan.target_lag is None else [scan.target_lag]
-        if (embedding := choose_embedding(target, lags, scan.theiler or 0, scan.horizon)) is None:
+        if (choice := choice or ragwitz_choice(target, scan)) is None:
             return None
-        choices += embedding
-        scan = replace(scan, target_dim=embedding[0], target_lag=embedding[1])
+        choices += [choice[0], _candidate_lags(target, scan)[choice[1]]]
+        scan = replace(scan, target_dim=choices[0], target_lag=choices[1])
+    if scan.estimator == "ksg" and scan.theiler is None:
+        scan = replace(scan, theiler=autocorrelation_time(target))
     given_u = []
     for channel, fixed in zip(given, scan.given_u, strict=True):
         if fixed is None:
             u = tuple(range(scan.horizon, scan.given_reach + 1))
             plain = replace(scan, u=u, functional="spo", given_u=(), local=False)
-            profile = _scan_pair(plain, channel, target, ())
+            (profile,) = _scan_sources(plain, [channel], target, ())
             if np.isnan(profile).all():
                 return None
             choices.append(u[np.nanargmax(profile)])
@@ -167,23 +185,24 @@ def _decide(
     return replace(scan, given_u=tuple(given_u)), choices
 
 
-def _scan_pair(
-    scan: Scan, source: np.ndarray, target: np.ndarray, given: Sequence[np.ndarray]
+def _scan_sources(
+    scan: Scan, sources: Sequence[np.ndarray], target: np.ndarray, given: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """(u,), or (u, trial, time) for local values."""
-    terms = _terms(scan, np.stack([target, source, *given]))
-    values = np.full((len(scan.u), *(target.shape if scan.local else ())), np.nan)
-    # A channel's own past is no news to it while that lies in the state it is conditioned on.
-    least = scan.horizon + scan.target_state[-1] + scan.symbol_span + 1 if source is target else 0
-    wanted = np.flatnonzero((np.array(scan.u) >= least) & (terms.first < target.shape[1]))
-    terms = terms._replace(lags=terms.lags[wanted], first=terms.first[wanted])
+    """(source, u), or (source, u, trial, time) for local values."""
+    terms = _terms(scan, np.stack([target, target, *given]))
     estimate = _estimator(scan, target.shape[1])
-    for place, (table, used) in zip(wanted, terms.tables(), strict=True):
-        local = estimate(table, terms.n_source, used)
-        if scan.local:
-            values[place][used] = local
-        elif local.size:
-            values[place] = local.mean()
+    values = np.full((len(sources), len(scan.u), *(target.shape if scan.local else ())), np.nan)
+    fitting = np.flatnonzero(terms.first < target.shape[1])
+    # A channel's own past is no news to it while that lies in the state it is conditioned on.
+    beyond = np.take(scan.u, fitting) > scan.horizon + scan.target_state[-1] + scan.symbol_span
+    for source, cells in zip(sources, values, strict=True):
+        terms.series[1] = source
+        for place, table, used in terms.tables(fitting[beyond] if source is target else fitting):
+            local = estimate(table, terms.n_source, used)
+            if scan.local:
+                cells[place][used] = local
+            elif local.size:
+                cells[place] = local.sum() / local.size
     return values
 
 
