@@ -81,6 +81,16 @@ def test_links_that_may_be_indirect_are_set_apart():
     assert [patch.get_xy() for patch in plot(table, "matrix").patches] == [(1.5, -0.5)]
 
 
+def test_faint_untested_links_are_written_but_not_coloured():
+    table = table_of(list("abc"), {(0, 1): [12], (1, 2): [5]})
+    table["strength"][1, 2] = 0.05
+    ax = plot(table, "matrix")
+    assert ax.collections[0].get_array().compressed().tolist() == [60]
+    assert [text.get_text() for text in ax.texts] == ["60", "25"]
+    table["significant"] = flags(table, (0, 1), (1, 2))
+    assert plot(table, "matrix").collections[0].get_array().count() == 2
+
+
 def test_groups_become_panels():
     day, night = (table_of(["a", "b"], {(0, 1): [delay]}) for delay in (6, 10))
     table = xr.concat([day, night], xr.DataArray(["day", "night"], dims="group", name="group"))

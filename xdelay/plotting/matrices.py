@@ -36,8 +36,10 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     found, (scale, unit) = found_in(table), delay_unit(table)
     sources, targets = table["source"].values.tolist(), table["target"].values.tolist()
     cells, texts = np.full((len(sources), len(targets)), np.nan), {}
+    faint = np.zeros(cells.shape, dtype=bool)
     for link in found:
         row, col = sources.index(link.source), targets.index(link.target)
+        faint[row, col] = "significant" not in table and link.strength < found[0].strength / 10
         cells[row, col] = link.delays[0] * scale
         texts[row, col] = link.text(scale, "\n")
         if hatch := "////" if link.instantaneous else "..." * link.indirect:
@@ -49,7 +51,7 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
     mesh = _draw_cells(ax, table, cells, texts, colours)
     notes = [table_title(table, len(found), unit)]
-    if found and not ax.texts:
+    if found and not ax.texts:  # No room for numbers.
         notes.append("larger squares are stronger")
         for link in found:
             side = 0.35 + 0.65 * math.sqrt(link.strength / (found[0].strength or 1))
@@ -57,6 +59,12 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
             colour = mesh.to_rgba(cells[row, col])
             ax.add_patch(Rectangle((col - side / 2, row - side / 2), side, side, facecolor=colour))
         mesh.set_array(np.full(cells.shape, np.nan))
+    elif faint.any():
+        notes.append("uncoloured: under a tenth of the strongest")
+        mesh.set_array(np.where(faint, np.nan, cells))
+        for text in ax.texts:
+            if faint[tuple(map(round, text.get_position()[::-1]))]:
+                text.set_color("0.55")
     if any(link.instantaneous for link in found):
         notes.append("hatched: shares a signal at zero lag")
     if any(link.indirect for link in found):
