@@ -96,7 +96,7 @@ def memory(folder):
 
 
 def tables(folder):
-    for rows in (200_000, 1_000_000):
+    for rows in (1_000_000, 4_000_000):
         path = folder / "x.csv"
         cells = [",".join(f"{v:.2f}" for v in row) for row in noise(1000, 8) / 100]
         lines = (f"{n / 256:.3f},{cells[n % 1000]}\n" for n in range(rows))
