@@ -65,7 +65,7 @@ def leave_out(
             f"leave_out needs a result with a dimension 'window', or a recording with {dim!r} "
             "(name another with dim=)."
         )
-    arrays = [data] if isinstance(data, xr.DataArray) else list(data.data_vars.values())
+    arrays: list[Any] = [data] if isinstance(data, xr.DataArray) else list(data.values())
     attrs = {key: value for array in [data, *arrays] for key, value in array.attrs.items()}
     rate = attrs.get("sampling_rate")
     if "window" in data.dims:

@@ -67,8 +67,8 @@ class Profile:
             excess, p_values = self._beyond(places, mirrors, n_scanned)
         others = {}
         for side in (1, -1):
-            if (places := np.flatnonzero(sides == side)).size:
-                place = int(places[np.argmin(p_values[places])])
+            if (own := np.flatnonzero(sides == side)).size:
+                place = int(own[np.argmin(p_values[own])])
                 others[side] = Peak(place, float(p_values[place]), mirrors)
         return found, others
 

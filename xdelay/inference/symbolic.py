@@ -1,6 +1,8 @@
 """Delays and links from symbolic transfer entropy."""
 
+import itertools
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,7 +31,7 @@ from xdelay.inference.table import (
     table_dims,
 )
 from xdelay.kernels.ste_cost import seconds_per_pair
-from xdelay.kernels.symbols import symbolise
+from xdelay.kernels.symbols import MISSING, symbolise
 from xdelay.measures.symbolic import ste
 
 Lags: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
@@ -40,6 +42,7 @@ Readings: TypeAlias = dict[tuple[int, ...], Direction]
 
 _SURROGATE_WINDOWS = 24  # By default each pair gets at least this many, and one for each window.
 _MOST_SURROGATES = 1000
+_BLOCK_VALUES = 2**22
 
 
 def delays(
@@ -57,6 +60,14 @@ def delays(
     )
     sums = batch_sums(summaries, overlap).compute()
     readings = _read_pairs(reader, result, sums)
+    if parameters.get("min_valid", 1) < 1 and any(
+        reading.found and reading.pattern == "diagonals" for reading in readings.values()
+    ):
+        warnings.warn(
+            "With min_valid below 1, short gaps that two channels share can draw diagonals like "
+            "those of a link. Confirm these delays with links(), which allows for the gaps.",
+            stacklevel=3,
+        )
     return _tabulate(reader, result, readings, profiles, with_band=False)
 
 
@@ -164,15 +175,26 @@ def _symbols_and_turns(samples: np.ndarray, m: int, lag: int, count: int, seed: 
     return symbols, rng.random(count)
 
 
-def _rotations(source: Prepared, target: Prepared, margin: int) -> list[np.ndarray]:
+def _rotations(source: Prepared, target: Prepared, margin: int) -> Iterator[np.ndarray]:
     """The source's symbols, then its surrogates.
 
     The other direction gets the opposite shifts, so that the two grids of a surrogate share their
-    noise as those of the data do.
+    noise as those of the data do. Gaps stay in place, since they leave a pattern of their own.
     """
     symbols, turns = source[0], (source[1] - target[1]) % 1
-    shifts = np.rint(margin + turns * (symbols.size - 2 * margin)).astype(int)
-    return [symbols, *(np.roll(symbols, shift) for shift in shifts)]
+    present = symbols >= 0
+    values = symbols[present]
+    shifts = (margin + turns * (symbols.size - 2 * margin)) * (values.size / symbols.size)
+    yield symbols
+    for shift in np.rint(shifts).astype(int):
+        rotated = symbols.copy()
+        rotated[present] = np.roll(values, shift)
+        yield rotated
+
+
+def _with_common_gaps(*pair: Prepared) -> list[Prepared]:
+    missing = (pair[0][0] < 0) | (pair[1][0] < 0)
+    return [(np.where(missing, MISSING, symbols), turns) for symbols, turns in pair]
 
 
 def _summaries(
@@ -188,18 +210,22 @@ def _summaries(
     from xdelay.kernels.ste import ste_grids
 
     model, symbols = grid_model(*lags), target[0]
-    drawn = np.array([_rotations(source, target, margin) for source in sources])
-    flat, size = drawn.reshape(-1, symbols.size), max(1, 2**22 // math.prod(map(len, lags)))
-    parts = [
-        model.summarise(ste_grids(flat[i : i + size], symbols, n_symbols, model.tau1, model.tau2))
-        for i in range(0, len(flat), size)
-    ]
+    if any(((source < 0) != (symbols < 0)).any() for source, _ in sources):
+        # The two channels of a pair are given the same gaps, which their surrogates then keep.
+        pairs = (_with_common_gaps(source, target) for source in sources)
+        return np.concatenate(
+            [_summaries([one], other, n_symbols, lags, anchors, margin) for one, other in pairs]
+        )
+    drawn = (copy for source in sources for copy in _rotations(source, target, margin))
+    size, parts = max(1, _BLOCK_VALUES // max(symbols.size, math.prod(map(len, lags)))), []
+    while block := list(itertools.islice(drawn, size)):
+        grids = ste_grids(np.array(block), symbols, n_symbols, model.tau1, model.tau2)
+        parts.append(model.summarise(grids))
     first = model.n_features + 1
-    summaries = np.zeros((*drawn.shape[:2], first + anchors.size))
-    summaries[..., :first] = np.concatenate(parts).reshape(*drawn.shape[:2], first)
-    summaries[:, 0, first:] = lagged_information(
-        np.ascontiguousarray(drawn[:, 0]), symbols, n_symbols, anchors
-    )
+    summaries = np.zeros((len(sources), 1 + target[1].size, first + anchors.size))
+    summaries[..., :first] = np.concatenate(parts).reshape(len(sources), -1, first)
+    real = np.array([source for source, _ in sources])
+    summaries[:, 0, first:] = lagged_information(real, symbols, n_symbols, anchors)
     summaries[~summaries[:, :, first - 1].all(axis=1)] = 0
     return summaries
 
@@ -217,7 +243,7 @@ def _read_pairs(
             elif opposite is not None:
                 backward = sums[:, *leading, *opposite]
             directions = reader.read(forward, backward)
-            if not directions and opposite is not None:  # One direction may have been masked.
+            if not directions and backward is not None:  # One direction may have been masked.
                 alone = {1: reader.read(forward, None), -1: reader.read(backward, None)}
                 directions = {side: read[1] for side, read in alone.items() if read}
             for side, place in [(1, pair), (-1, opposite)]:
@@ -274,7 +300,8 @@ def _tabulate(
     )
     if not profiles:
         return table
-    curves, band = np.full((*shape, reader.scanned.size), np.nan), np.full((2, *shape, 1), np.nan)
+    curves, band = np.full((*shape, reader.scanned.size), np.nan), np.full((*shape, 2), np.nan)
     for index, direction in readings.items():
-        curves[index], band[:, *index, 0] = direction.profile, direction.band
-    return add_profiles(table, reader.scanned, curves, (band[0], band[1]) if with_band else None)
+        curves[index], band[index] = direction.profile, direction.band
+    limits = (band[..., :1], band[..., 1:]) if with_band else None
+    return add_profiles(table, reader.scanned, curves, limits)

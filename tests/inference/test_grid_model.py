@@ -1,0 +1,66 @@
+"""The parts under `delays`: the fit, the distribution of chance, and the correction over pairs."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import chi2, entropy
+
+from xdelay.inference.chance import Chance
+from xdelay.inference.grid_model import GridModel
+from xdelay.inference.table import add_significance, make_table
+from xdelay.kernels.lagged_information import lagged_information
+
+
+@pytest.mark.parametrize("share", [0.0, 0.2, 0.8, 1.0])
+def test_the_fit_recovers_share_and_curve(share):
+    tau2 = np.arange(1, 31)
+    tau1, rng = tau2[:, None], np.random.default_rng(0)
+
+    def curve(d):
+        return np.exp(-((d - 8) ** 2) / 4) + 0.5 * np.exp(-((d + 15) ** 2) / 4)
+
+    def grid(side):
+        rest = rng.normal(size=tau1.shape) + 0.01 * np.maximum(tau1, tau2)
+        return share * curve(side * tau2) - (1 - share) * curve(side * (tau2 - tau1)) + rest
+
+    model = GridModel(tuple(tau2), tuple(tau2))
+    summaries = [model.summarise(grid(side)[None]) for side in (1, -1)]
+    assert model.best_share(*summaries) == pytest.approx(share)
+    (fitted,), seen = model.fit(*summaries, share)
+    for side in (1, -1):
+        own = seen & (side * model.delays > 0)
+        assert np.ptp(fitted[own] - curve(model.delays[own])) < 0.08
+
+
+def test_the_tail_of_the_largest_chi_square_errs_on_the_safe_side():
+    chance, z = Chance(1.0, np.sqrt(8 / 25), 1e9), np.array([2.0, 4.0, 6.0])
+    expected = 1 - chi2.cdf(25 + z * np.sqrt(50), 25) ** 20
+    ratio = chance.p_value(z, 20) / expected
+    assert ((ratio > 0.99) & (ratio < 1.25)).all()
+    assert chance.p_value(chance.band(0.05, 20)[1], 20) == pytest.approx(0.05)
+
+
+def test_false_discovery_rate_counts_only_tested_pairs():
+    p = np.array([[np.nan, 0.0, 0.03], [0.02, np.nan, 0.06], [np.nan] * 3])
+    result = xr.DataArray(p, dims=("source", "target"))
+    table = make_table(result, delay=p, lower=p, upper=p, strength=p, pattern="", at_edge=False)
+    table = add_significance(table, p, False, 0.05)
+    # Of four tests, the k-th smallest passes up to k * 0.0125.
+    np.testing.assert_array_equal(table.significant, p <= 0.03)
+    assert table.p_value.min() > 0
+
+
+@pytest.mark.parametrize("n_symbols", [2, 6, 120])
+@pytest.mark.parametrize("lowest", [0, -1])
+def test_lagged_information_equals_its_definition(n_symbols, lowest):
+    target, *sources = np.random.default_rng(0).integers(lowest, n_symbols, (3, 300), np.int16)
+    lags = np.array([0, 1, 9])
+    values = lagged_information(np.array(sources), target, n_symbols, lags)
+    for (source, column), value in np.ndenumerate(values):
+        pairs = np.stack([target[9:], np.roll(sources[source], lags[column])[9:]], axis=1)
+        pairs = pairs[(pairs >= 0).all(axis=1)]
+        first, second, joint = (
+            entropy(np.unique(part, axis=0, return_counts=True)[1], base=2)
+            for part in (*pairs.T, pairs)
+        )
+        assert value == pytest.approx(first + second - joint, abs=1e-12)
