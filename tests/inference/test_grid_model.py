@@ -20,7 +20,7 @@ def test_the_fit_recovers_share_and_curve(share):
         return np.exp(-((d - 8) ** 2) / 4) + 0.5 * np.exp(-((d + 15) ** 2) / 4)
 
     def grid(side):
-        rest = rng.normal(size=tau1.shape) + 0.01 * np.maximum(tau1, tau2)
+        rest = rng.normal(size=tau1.shape) + 0.01 * rng.random(tau1.shape) * np.maximum(tau1, tau2)
         return share * curve(side * tau2) - (1 - share) * curve(side * (tau2 - tau1)) + rest
 
     model = GridModel(tuple(tau2), tuple(tau2))

@@ -3,7 +3,7 @@
 The ridge and the diagonals are two views of one curve, the information M(d) that the target's
 symbol shares with the source's symbol d samples earlier (later, for a negative d):
 
-    T(tau1, tau2) = w M(tau2) - (1 - w) M(tau2 - tau1) + row(tau1) + slope * max(tau1, tau2).
+    T(tau1, tau2) = w M(tau2) - (1 - w) M(tau2 - tau1) + a(tau1) + b(tau1) max(tau1, tau2).
 
 The share w is near 1 where windows are long for the symbols, and near 0 where they are short. The
 last term is the bias that grows as cells use fewer samples. The other direction's grid holds M(-d).
@@ -57,9 +57,8 @@ class GridModel:
             valid = np.flatnonzero(np.isfinite(part).all(axis=(1, 2)))
             cells = part[valid].astype(np.float64)
             cells -= cells.mean(axis=-1, keepdims=True)
-            cells = cells.reshape(-1, self._trend.size)
-            slopes = np.einsum("ij,j->i", cells, self._trend)
-            summaries[first + valid, :-1] = (self._lines @ cells.T).T - np.outer(slopes, self._tilt)
+            cells -= np.einsum("wij,ij->wi", cells, self._trend)[..., None] * self._trend
+            summaries[first + valid, :-1] = (self._lines @ cells.reshape(-1, self._trend.size).T).T
             summaries[first + valid, -1] = 1
         return summaries.reshape(*grids.shape[:-2], -1)
 
@@ -94,20 +93,19 @@ class GridModel:
     def _trend(self) -> np.ndarray:
         trend = np.maximum(self.tau1[:, None], self.tau2).astype(np.float64)
         trend -= trend.mean(axis=1, keepdims=True)
-        return trend.ravel() / (np.linalg.norm(trend) or 1)
-
-    @cached_property
-    def _tilt(self) -> np.ndarray:
-        return np.asarray(self._lines @ self._trend)
+        # The rows without a slope are exactly zero, and every other is longer than 0.5.
+        return trend / np.linalg.norm(trend, axis=1, keepdims=True).clip(0.5)
 
     @cached_property
     def _gram(self) -> np.ndarray:
-        """The products of the features, once rows and trend are taken out."""
-        from scipy.sparse import eye_array, kron
+        """The products of the features, once each row's level and slope are taken out."""
+        from scipy.sparse import block_diag
 
-        by_row = (self._lines @ kron(eye_array(self.tau1.size), np.ones((self.tau2.size, 1)))).T
-        rows = (by_row.T @ by_row).toarray() / self.tau2.size
-        return (self._lines @ self._lines.T).toarray() - rows - np.outer(self._tilt, self._tilt)
+        gram = (self._lines @ self._lines.T).toarray()
+        for shapes in (np.full(self._trend.shape, self.tau2.size**-0.5), self._trend):
+            along = (self._lines @ block_diag(list(shapes[..., None]))).toarray()
+            gram -= along @ along.T
+        return np.asarray(gram)
 
     @cached_property
     def _places(self) -> list[np.ndarray]:

@@ -17,7 +17,7 @@ from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
 from xdelay.inference.peaks import Profile
 from xdelay.measures.short_windows import samples_needed
 
-EVIDENCE = 0.05  # The p-value from which a peak explains others, and `delays` lists it.
+EVIDENCE = 0.05  # The p-value from which a peak explains others; the error rate of `delays`.
 
 _ZERO_TO_SIDE = 1.5  # Mixing peaks at zero at least this much higher than at its side peaks.
 _LEAST_SKEWNESS = 0.25  # Of one window's noise, as found on real EEG with many symbols.

@@ -27,6 +27,7 @@ from xdelay.inference.table import (
     POOLED,
     add_profiles,
     add_significance,
+    discoveries,
     make_table,
     table_dims,
 )
@@ -60,6 +61,11 @@ def delays(
     )
     sums = batch_sums(summaries, overlap).compute()
     readings = _read_pairs(reader, result, sums)
+    # This table shows no p-values, so what chance would give among so many pairs is left out.
+    passed = discoveries(_gathered(result, readings, "p_value"), EVIDENCE)
+    for index, reading in readings.items():
+        if not passed[index]:
+            reading.found.clear()
     if parameters.get("min_valid", 1) < 1 and any(
         reading.found and reading.pattern == "diagonals" for reading in readings.values()
     ):
@@ -102,11 +108,15 @@ def links(
     readings = _read_pairs(reader, result, *sums)
 
     table = _tabulate(reader, result, readings, profiles, with_band=True, n_surrogates=n_surrogates)
-    shape = tuple(result.sizes[dim] for dim in table_dims(result))
-    p_value, instantaneous = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
-    for index, direction in readings.items():
-        p_value[index], instantaneous[index] = direction.p_value, direction.instantaneous
-    return add_significance(table, p_value, instantaneous, alpha)
+    p_value, mixed = (_gathered(result, readings, name) for name in ("p_value", "instantaneous"))
+    return add_significance(table, p_value, mixed == 1, alpha)
+
+
+def _gathered(result: xr.DataArray, readings: Readings, name: str) -> np.ndarray:
+    values = np.full([result.sizes[dim] for dim in table_dims(result)], np.nan)
+    for index, reading in readings.items():
+        values[index] = getattr(reading, name)
+    return values
 
 
 def _lags_of(result: xr.DataArray) -> Lags:

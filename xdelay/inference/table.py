@@ -97,6 +97,17 @@ def _pair_dims(table: xr.Dataset) -> tuple[Hashable, ...]:
     return tuple(dim for dim in table["delay_samples"].dims if dim != "rank")
 
 
+def discoveries(p_value: np.ndarray, alpha: float) -> np.ndarray:
+    """Which pairs of (..., source, target) pass at the false discovery rate `alpha`."""
+    from scipy.stats import false_discovery_control
+
+    passed = np.zeros(p_value.shape, dtype=bool)
+    for index in np.ndindex(p_value.shape[:-2]):
+        if (tested := np.isfinite(p_value[index])).any():
+            passed[index][tested] = false_discovery_control(p_value[index][tested]) <= alpha
+    return passed
+
+
 def add_significance(
     table: xr.Dataset, p_value: ArrayLike, instantaneous: ArrayLike, alpha: float
 ) -> xr.Dataset:
@@ -105,13 +116,8 @@ def add_significance(
     The false discovery rate (Benjamini and Hochberg) is held at `alpha` over the pairs of each
     entry of the other dimensions. A pair whose p-value is NaN was not tested and does not count.
     """
-    from scipy.stats import false_discovery_control
-
     p_value = np.clip(np.asarray(p_value, dtype=np.float64), np.finfo(np.float64).tiny, 1)
-    significant = np.zeros(p_value.shape, dtype=bool)
-    for index in np.ndindex(p_value.shape[:-2]):
-        if (tested := np.isfinite(p_value[index])).any():
-            significant[index][tested] = false_discovery_control(p_value[index][tested]) <= alpha
+    significant = discoveries(p_value, alpha)
     dims = _pair_dims(table)
     parameters = {**json.loads(table.attrs["parameters"]), "alpha": alpha}
     return table.assign(
