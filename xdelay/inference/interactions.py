@@ -124,5 +124,5 @@ def in_whole_samples(onset: Onset) -> Onset:
 
     The midpoint is half a sample early if the sink is one sample wide, and about right if wider.
     """
-    left, estimate, right = (round(value, 6) for value in onset)
+    left, estimate, right = onset
     return Onset(math.floor(left), math.ceil(estimate - 0.25), math.ceil(right - 0.25))

@@ -34,4 +34,4 @@ def find_onset(candidates: np.ndarray, errors: np.ndarray) -> Onset:
     level = np.flatnonzero(np.abs(curvature[corner:]) <= _RELAXED * abs(curvature[corner]))
     right = corner + int(level[0]) if level.size else len(falling) - 1
     first, last = np.interp(fine[[left, right]], knots, candidates).tolist()
-    return Onset(first, (first + last) / 2, last)
+    return Onset(*(round(value, 6) for value in (first, (first + last) / 2, last)))

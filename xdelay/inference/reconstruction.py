@@ -12,7 +12,7 @@ from xdelay.core.channels import listing
 from xdelay.core.durations import check_integer
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data
-from xdelay.core.scope import make_scope
+from xdelay.core.scope import Options, make_scope
 from xdelay.inference.interactions import Graph, in_whole_samples, judge
 from xdelay.inference.pooling import pooled_layout
 from xdelay.inference.surrogates import overlap_of, surrogate_values
@@ -22,7 +22,7 @@ from xdelay.measures.reconstruction import reconstruction
 _NEEDED = ("error_lower", "error_upper", "linear_error", "chance_error", "lag")
 _BOUNDS = "Heuristic: from the steepest descent to where the error levels. No confidence interval."
 _NO_P_VALUE = "Absent: the test compares 99% bootstrap bands. n_surrogates= gives a p-value."
-_NO_CORRECTION = "The direction has a delay. Not corrected for the number of pairs."
+_NO_CORRECTION = "Judged by bootstrap bands: no p-value, and no correction for the number of pairs."
 
 
 class Pooled(NamedTuple):
@@ -72,7 +72,7 @@ def links(
             recording, reconstruction, "shift", n_surrogates, seed, **keywords
         )
     _check_alpha(alpha, n_surrogates)
-    reading = {k: v for k, v in keywords.items() if k in make_scope.__kwdefaults__}
+    reading = {k: v for k, v in keywords.items() if k in Options.__annotations__}
     overlap = overlap_of(make_scope(recording, **reading))
     pooled, mirror = pool_graphs(result, overlap), None
     if set(sources) != set(targets):

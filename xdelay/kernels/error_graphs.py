@@ -65,8 +65,9 @@ class Settings:
         if (rows := self.count_rows(shape, lag)) <= MOST_ROWS:
             return
         trials, length = shape
-        start = self.times(length, lag, self.dimensions[0]).start
-        remedy = f"window={start + MOST_ROWS // trials * lag} or less, " * (trials <= MOST_ROWS)
+        safe = 1 if chosen else lag  # Shorter windows may choose any other lag.
+        start = self.times(length, safe, self.dimensions[0]).start
+        remedy = f"window={start + MOST_ROWS // trials * safe} or less, " * (trials <= MOST_ROWS)
         remedy += "a longer lag, or fewer trials" if trials > 1 else "or a longer lag"
         raise ValueError(
             f"{f'{trials} trials of ' if trials > 1 else ''}{length:,} samples make {rows:,} rows "
