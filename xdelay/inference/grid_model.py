@@ -18,7 +18,7 @@ SHARES = np.linspace(0, 1, 11)
 FEWEST_ROWS = 3  # With fewer values of tau1, a ridge cannot be told from diagonals.
 
 _FEWEST_COLUMNS, _MOST_DELAYS = 4, 1000
-_DAMPING = 0.5  # In cells. It draws a delay that few cells show towards zero.
+_FAINT = 0.25  # In cells. A delay that is shown more faintly follows its neighbours, and is unseen.
 
 
 class GridModel:
@@ -127,10 +127,14 @@ class GridModel:
                 ridge, diagonals = self._spread(normal, None)
                 normal = (share * ridge - (1 - share) * diagonals).T
             normal = normal + normal[::-1, ::-1] if both else normal
-            seen = normal.diagonal() >= _DAMPING / 2
+            seen = normal.diagonal() >= _FAINT
             if share >= 0.5:
                 seen &= np.isin(np.abs(self.delays) if both else self.delays, self.tau2)
-            inverse = np.linalg.inv(normal + _DAMPING * np.eye(len(normal)))
+            if share < 0.75:  # A weak ridge by itself is far noisier than the other delays.
+                seen &= np.isin(self.delays, [self._diagonals, -self._diagonals])
+            identity = np.eye(len(normal))
+            steps, stiffness = np.diff(identity, axis=0), min(_FAINT, self.tau1.size / 100)
+            inverse = np.linalg.inv(normal + stiffness * steps.T @ steps + 1e-4 * identity)
             self._inverses[share, both] = inverse, seen
         return self._inverses[share, both]
 
