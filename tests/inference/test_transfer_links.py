@@ -77,7 +77,7 @@ def test_delays_takes_results_however_they_were_reduced():
         assert pair(xdelay.delays(result))["delay_samples"] == 4
     table = xdelay.delays(scan, profiles=True)
     np.testing.assert_allclose(pair(table)["profile"], pair(scan).mean("window"), rtol=1e-5)
-    assert pair(table)["strength"] == pair(table)["profile"].max()
+    assert pair(table)["peak"] == pair(table)["profile"].max()
     with pytest.raises(ValueError, match="dimension 'u'"):
         xdelay.delays(scan.sel(u=4))
     with pytest.raises(ValueError, match="single delay"):
@@ -99,7 +99,7 @@ def test_case_ii():
     table = xdelay.links(systems.wibral_case("II"), "te", profiles=True, **scan)
     found = pair(table)
     assert (found["delay_samples"], found["significant"]) == (20, True)
-    assert found["excess"] == pytest.approx(0.2, abs=0.02)
+    assert found["strength"] == pytest.approx(0.2, abs=0.02)
     assert found["p_value"] == 1 / 10_000
     # The source's own memory leaves a trace one sample to either side.
     assert {20} <= set(found["u"][found["profile_significant"]].values) <= {19, 20, 21}
@@ -151,7 +151,7 @@ def test_trial_shuffles_discount_an_evoked_response():
     wave = 5 * np.sin(np.arange(300) / 3) * np.hanning(300)
     signal = recording(linked(12, 2, 300, weights={}) + np.array([wave, np.roll(wave, 4)]), "trial")
     found = pair(xdelay.links(signal, "te", **LINEAR))
-    assert found["strength"] > 0.1 > 10 * abs(found["excess"])
+    assert found["peak"] > 0.1 > 10 * abs(found["strength"])
     assert not found["significant"]
 
 
@@ -195,7 +195,7 @@ def test_a_bad_trial_costs_only_itself(trials):
     found = pair(xdelay.links(signal, "te", **LINEAR))
     assert (found["delay_samples"], found["significant"]) == (4, True)
     kept = pair(xdelay.te(signal.drop_isel(trial=1), **LINEAR)).sel(u=4).mean()
-    assert found["strength"] == pytest.approx(float(kept), rel=1e-5)
+    assert found["peak"] == pytest.approx(float(kept), rel=1e-5)
     samples[:, 0] = 0
     assert xdelay.links(signal, "te", **LINEAR)["p_value"].isnull().all()
 

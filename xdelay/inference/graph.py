@@ -19,7 +19,7 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
     A link a -> b is a possible cascade if the delays along another path from a to b, without a
     repeated channel, add up to its own. If that path is a -> c -> b, then c -> b may instead be
     the trace of a driving both; at most one of the two is spurious. A flag is a suspicion, which
-    `te(given=...)` can settle.
+    `te(given=...)` can settle. The test is that of the TRENTOOL toolbox.
 
     Parameters
     ----------
@@ -36,10 +36,6 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
         The table, with `cascade`, `common_drive`, and `via`, the channels along one such path.
         All are judged on the whole graph. Should the search for a path run too long, the link is
         flagged with `via` "?" and a warning.
-
-    References
-    ----------
-    Wollstadt, Meyer and Wibral, PLoS ONE 10, e0140530 (2015).
 
     Examples
     --------

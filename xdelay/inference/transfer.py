@@ -1,4 +1,8 @@
-"""Delays and links from `te` and `mit`."""
+"""Delays and links from `te` and `mit`.
+
+Their tables hold the mean at the delay as `peak`. `strength` is what it has above chance: in
+`links`, the excess transfer entropy over the surrogates.
+"""
 
 import math
 from collections.abc import Iterator
@@ -42,7 +46,7 @@ class _Readings:
         self.result, self.confidence, self.seed = result, confidence, seed
         self.u = _delays_of(result)
         self.shape = tuple(result.sizes[dim] for dim in table_dims(result))
-        self.delay, self.lower, self.upper, self.strength, self.excess, self.at_edge = np.full(
+        self.delay, self.lower, self.upper, self.strength, self.peak, self.at_edge = np.full(
             (6, *self.shape, n_delays), np.nan
         )
         self.curves = np.full((*self.shape, self.u.size), np.nan)
@@ -75,8 +79,8 @@ class _Readings:
         """Enter the peaks among the `allowed` delays, and return the place of the highest."""
         places = profile.peaks(allowed, spread, self.delay.shape[-1])
         shown = places or [int(profile.mean.argmax())]
-        self.strength[index][: len(shown)] = profile.mean[shown]
-        self.excess[index][: len(shown)] = excess[shown]
+        self.peak[index][: len(shown)] = profile.mean[shown]
+        self.strength[index][: len(shown)] = excess[shown]
         if places:
             ranks = (*index, slice(len(places)))
             intervals = profile.intervals(places, spread, self.confidence, self.seed)
@@ -86,7 +90,7 @@ class _Readings:
         return shown[0]
 
     def table(self, **settings: Any) -> xr.Dataset:
-        return make_table(
+        table = make_table(
             self.result,
             delay=self.delay,
             lower=self.lower,
@@ -97,6 +101,8 @@ class _Readings:
             confidence=self.confidence,
             **settings,
         )
+        strength = table["strength"]
+        return table.assign(peak=strength.copy(data=self.peak.reshape(strength.shape)))
 
 
 def delays(
@@ -231,7 +237,6 @@ def links(
         n_permutations=n_permutations,
         shift_test=shift_test,
     )
-    table["excess"] = table["strength"].copy(data=readings.excess.reshape(table["strength"].shape))
     table = add_significance(table, p_value, instantaneous, alpha)
     if not profiles:
         return table
