@@ -48,14 +48,20 @@ def _comparison(truth: pd.DataFrame, table: xr.Dataset) -> str:
     def milliseconds(seconds: float) -> str:
         return "none" if pd.isna(seconds) else f"{1000 * seconds:.0f} ms"
 
+    def chance(p_value: float) -> str:
+        return "< 0.001" if p_value < 0.001 else f"{p_value:7.3f}"
+
     lines = ["link    true delay  found delay  p-value"]
     lines += [
         f"{' -> '.join(pair)}  {milliseconds(row['true']):>10}  "
-        f"{milliseconds(row['delay_seconds']):>11}  {row['p_value']:7.1g}"
+        f"{milliseconds(row['delay_seconds']):>11}  {chance(row['p_value'])}"
         for pair, row in listed.iterrows()
     ]
     rest = found["p_value"].count() - len(listed)
-    return "\n".join([*lines, f"The other {rest} pairs have no link, and none was found."])
+    lines.append(f"The other {rest} pairs have no link, and none was found.")
+    if listed["true"].isna().any():
+        lines.append("A false discovery rate of 5% lets a chance link through now and then.")
+    return "\n".join(lines)
 
 
 def _draw(recording: xr.Dataset, table: xr.Dataset, output: str) -> None:

@@ -28,7 +28,8 @@ def logistic_maps(
 
     and likewise for x. The history is uniform in (0, 1), and 10,000 steps are discarded. The true
     delay is D, as in the paper: the equation reaches back D + 1 steps, but pulls y[i] towards
-    f(x[i - 1 - D]), which is x[i - D].
+    f(x[i - 1 - D]), which is x[i - D]. Below a coupling of about 0.4, the ridge of `ste` moves to
+    D + 1 and beyond.
 
     Parameters
     ----------
