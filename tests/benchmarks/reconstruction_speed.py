@@ -61,7 +61,8 @@ def peer():
 
 
 def rows():
-    for count in (800, 2000, 4000):
+    seconds(oscillators(100), 1)  # Imports.
+    for count in (2000, 4000):
         recording = oscillators(count)
         for order in (2, math.inf):
             used = seconds(recording, order, clock=time.process_time, sources=0, targets=1)

@@ -199,11 +199,11 @@ def _check_orders(order: Any) -> tuple[float, ...]:
     if _is_auto(order):
         return graphs.ORDERS
     number = math.inf if isinstance(order, str) and order == "inf" else order
-    if isinstance(number, Real) and not isinstance(number, bool) and number >= 1:
+    if isinstance(number, Real) and not isinstance(number, bool):
         if number == math.inf:
             return (math.inf,)
-        if number <= 2**53 and float(number).is_integer():
-            return (int(float(number)),)
+        if abs(number) <= 2**53 and (whole := float(number)) >= 1 and whole.is_integer():
+            return (int(whole),)
     raise ValueError(f"order={order!r} is not allowed: give an integer from 1, inf or 'auto'.")
 
 
