@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import xdelay
 from xdelay.core.clock import ClockIndex
 from xdelay.core.recording import make_recording
-from xdelay.io import datasets
+from xdelay.io.datasets import arrays, times
 from xdelay.io.opening import open_recording
 
 X = np.random.default_rng(0).normal(size=(2, 240))
@@ -43,7 +43,7 @@ def ste(recording, **keywords):
 
 @pytest.mark.parametrize("name", ["x.nc", "x.zarr"])
 def test_a_saved_recording_comes_back(tmp_path, name, monkeypatch):
-    monkeypatch.setattr(datasets, "_LONG", 100)
+    monkeypatch.setattr(times, "_LONG", 100)
     saved = make_recording(
         X, ["a", "b"], 256, START, attrs={"preprocessing": "[]", "patient": "Secret"}
     )
@@ -61,7 +61,7 @@ def test_a_saved_recording_comes_back(tmp_path, name, monkeypatch):
 
 
 def test_a_long_axis_with_a_jump_keeps_it(read, monkeypatch):
-    monkeypatch.setattr(datasets, "_LONG", 100)
+    monkeypatch.setattr(times, "_LONG", 100)
     time = np.r_[0:200, 210:250] / 10
     assert_array_equal(read(series(time)).time, time)
 
@@ -91,7 +91,7 @@ def test_a_classic_file_that_is_cut_short(tmp_path):
 
 
 def test_packed_contiguous_and_time_first(read, monkeypatch):
-    monkeypatch.setattr(datasets, "BLOCK_SAMPLES", 100)
+    monkeypatch.setattr(arrays, "BLOCK_SAMPLES", 100)
     values = np.where(X > 2, np.nan, X)
     dataset = xr.Dataset({"t2m": (("Time", "station"), values.T)}, {"station": [b"Oslo", b"Rome"]})
     packing = {"dtype": "i2", "scale_factor": 0.001, "add_offset": 1.0, "_FillValue": -9999}
@@ -181,3 +181,61 @@ def test_a_result_is_no_recording(tmp_path):
     for name in ("out.zarr", "out.nc"):
         with pytest.raises(ValueError, match="a result of xdelay, not a recording"):
             open_recording(tmp_path / name)
+
+
+PACKED = {"scale_factor": np.float32(0.1), "add_offset": np.float32(0)}
+
+
+def stored(path, dtype, values, attrs):
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("time", len(values))
+        variable = file.createVariable("a", dtype, "time")
+        variable[:] = values
+        variable.setncatts(attrs)
+    return open_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "values", "attrs"),
+    [
+        ("f4", [1, 1e20, 3], {"missing_value": 1e20}),
+        ("f4", [1, -99.9, 3], {"missing_value": "-99.9"}),
+        ("f4", [1, -999, 3], {"valid_min": 1.0}),
+        ("i2", [1, 4, 3], {"valid_max": np.int16(3)}),
+        ("i2", [10, 31, 30], {**PACKED, "valid_range": np.int16([10, 30])}),
+        ("i2", [10, 31, 30], {**PACKED, "valid_range": np.float32([1, 3])}),
+    ],
+)
+def test_other_ways_to_declare_missing_values(tmp_path, dtype, values, attrs):
+    with stored(tmp_path / "x.nc", dtype, values, attrs) as recording:
+        assert_allclose(recording.signal, [[1, np.nan, 3]], rtol=1e-6)
+
+
+def test_a_valid_range_that_leaves_little_is_named(tmp_path):
+    recording = stored(tmp_path / "x.nc", "f4", [0.5, -1, 2], {"valid_range": [185.0, 331.0]})
+    with recording, pytest.warns(UserWarning, match="valid range, 185 to 331"):
+        assert recording.signal.isnull().all()
+
+
+def test_flags_and_the_dates_of_a_model_are_no_channels(read):
+    counts = np.arange(240)
+    dataset = series(counts * 1.0).assign(
+        date=("time", counts),
+        time_bnds=(("time", "nv"), np.c_[counts, counts + 1]),
+        qc=("time", counts % 2, {"flag_meanings": "good bad"}),
+    )
+    with pytest.warns(UserWarning, match="flags are left out: 'qc'"):
+        assert_array_equal(read(dataset).signal, X)
+    assert_array_equal(read(dataset.drop_dims("nv"), channels="qc").signal, [counts % 2])
+
+
+def test_stations_have_their_names(read):
+    names = ("station", [b"Oslo", b"Rome"], {"cf_role": "timeseries_id"})
+    dataset = xr.Dataset({"tas": (("station", "time"), X), "name": names})
+    assert_array_equal(read(dataset, channels=["Rome"]).signal, X[1:])
+
+
+def test_the_absolute_time_axis_of_cdo(read):
+    dates = pd.date_range("2000-01-30", periods=240, freq="6h")
+    digits = dates.strftime("%Y%m%d").astype(int) + dates.hour / 24
+    assert_array_equal(read(series(digits.to_numpy(), units="day as %Y%m%d.%f")).time, dates)

@@ -323,3 +323,12 @@ def test_bad_arguments(path):
         open_recording(write_edf(path, SIGNALS), decimal=",")
     with pytest.raises(ValueError, match="sampling_rate=0"):
         open_recording(path, sampling_rate=0)
+
+
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("rows", [[0, 1], [39, 37], [20], [1, 38]])
+def test_a_few_signals_of_large_records(tmp_path, width, rows):
+    values = noise(40, 3 * 512)
+    signals = {f"C{n}": row for n, row in enumerate(values)}
+    signal = open_recording(write_edf(tmp_path / "x.edf", signals, 3, width=width)).signal
+    assert_array_equal(signal[rows, 100:1300], values[rows, 100:1300])

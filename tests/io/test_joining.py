@@ -1,3 +1,4 @@
+import edfio
 import numpy as np
 import pytest
 import xarray as xr
@@ -71,3 +72,15 @@ def test_tables_with_rounded_stamps(tmp_path):
     recording = open_recording(tmp_path)
     assert recording.sampling_rate == 256
     assert_array_equal(recording.signal, np.where(np.arange(1200) // 100 == 8, np.nan, X))
+
+
+def test_a_hypnogram_beside_the_signals_is_passed_over(tmp_path):
+    part(tmp_path, "a.edf", 0, "10.00.00")
+    edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 30, "W")]).write(tmp_path / "stages.edf")
+    assert_array_equal(open_recording(tmp_path).signal, X[:, :400])
+
+
+def test_an_open_file_is_refused_without_quoting_its_header(tmp_path):
+    path = part(tmp_path, "a.edf", 0, "10.00.00")
+    with path.open("rb") as file, pytest.raises(ValueError, match=r"^<_io.* is no path"):
+        open_recording(file)

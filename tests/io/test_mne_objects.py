@@ -181,3 +181,10 @@ def test_what_is_not_of_mne(tmp_path):
     (tmp_path / "x.fif").write_bytes(b"\0" * 99)
     with pytest.raises(ValueError, match="MNE cannot read it"):
         open_recording(tmp_path / "x.fif")
+
+
+@pytest.mark.parametrize(("text", "duration"), [("boundary", 1.5), ("New Segment/", 0.01)])
+def test_a_splice_costs_one_sample_however_much_was_cut_out(text, duration):
+    raw = mne.io.RawArray(np.ones((1, 400)), mne.create_info(["a"], 100, "eeg"), verbose=False)
+    raw.set_annotations(mne.Annotations([0, 2], duration, text))
+    assert np.flatnonzero(from_mne(raw).signal.isnull()).tolist() == [200]

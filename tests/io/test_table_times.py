@@ -214,3 +214,93 @@ def test_uneven_stamps_need_a_rate(read, name):
 def test_impossible_times(read, heading, stamps, message):
     with pytest.raises(ValueError, match=message):
         read(heading, stamps)
+
+
+VITALS = [72, 72, 71, 74, 70, 70, 69, 73]
+
+
+@pytest.mark.parametrize("heading", ["HR", "min", "ms", "t", "Temps"])
+def test_a_channel_that_is_only_named_like_a_time_is_kept(read, heading):
+    recording = read(f"date,{heading}", [f"{d},{v}" for d, v in zip(DATES, VITALS, strict=True)])
+    assert_array_equal(recording.signal.sel(channel=heading), VITALS)
+    if heading != "Temps":
+        assert_array_equal(read(heading, VITALS).signal.sel(channel=heading), VITALS)
+
+
+HOURS = pd.date_range("2024-02-28 20:00", periods=40, freq="h")
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("YEAR,MO,DY,HR", "%Y,%m,%d,%H"),
+        ("YY,MM,DD,hh,mm", "%Y,%m,%d,%H,%M"),
+        ("Year,DOY,Hour", "%Y,%j,%H"),
+        ("time", "%Y%m%d%H"),
+        ("MESS_DATUM", "%Y%m%d%H"),
+        ("TIMESTAMP_START,TIMESTAMP_END", "%Y%m%d%H00,%Y%m%d%H59"),
+        ("TIMESTAMP,RECORD", "%Y-%m-%d %H:%M:%S:000,%H"),
+    ],
+)
+def test_dates_of_weather_stations(read, heading, form):
+    recording = read(heading, HOURS.strftime(form))
+    assert recording.sizes["channel"] == 2
+    assert_array_equal(recording.time, HOURS)
+
+
+def test_a_heart_rate_beside_the_date_is_no_hour(read):
+    recording = read("year,month,day,HR", [f"2024,1,{n},{v}" for n, v in enumerate(VITALS, 1)])
+    assert_array_equal(recording.signal.sel(channel="HR"), VITALS)
+
+
+@pytest.mark.parametrize(
+    ("heading", "stamps"),
+    [
+        ("X", range(1, 31)),
+        ("...1", range(1, 31)),
+        ("Frame", range(0, 300, 10)),
+        ("year", np.round(1950 + np.arange(30) / 12, 3)),
+    ],
+)
+def test_counters_are_no_channels(read, heading, stamps):
+    recording = read(heading, stamps)
+    assert (recording.signal.shape, recording.attrs) == ((2, 30), {})
+
+
+def test_minutes_and_seconds(read):
+    stamps = pd.date_range("2024-01-01 10:59:58", periods=8, freq="500ms").strftime("%M:%S.%f")
+    assert_array_equal(read("Time", stamps).time, 3598 + np.arange(8) / 2)
+    assert read("time (mm:ss)", ["0:58", "0:59", "1:00"]).sampling_rate == 1
+    assert read("time (hh:mm)", ["0:58", "0:59", "1:00"]).sampling_rate == 1 / 60
+
+
+@pytest.mark.parametrize(
+    ("stamps", "unit"),
+    [
+        (["0:58", "0:59", "1:00"], "mm:ss"),
+        (np.round(45292 + np.arange(99) / 24, 5), "days"),
+        (np.round(1950 + np.arange(99) / 12, 3), "years"),
+    ],
+)
+def test_times_that_look_like_another_unit_are_doubted(read, stamps, unit):
+    with pytest.warns(UserWarning, match=f"as in 'time .{unit}.'"):
+        read("time", stamps)
+    assert read(f"time ({unit})", stamps).sizes["time"] == len(stamps)
+
+
+@pytest.mark.parametrize("rate", [10, 52, 256])
+def test_stamps_in_whole_seconds(read, rate):
+    recording = read("time", np.arange(rate // 3, 20 * rate) // rate)
+    assert recording.sampling_rate == rate
+    assert not recording.signal.isnull().any()
+
+
+@pytest.mark.parametrize(("key", "labels"), [("name", ["Fz", "Cz"]), ("sensor_id", [7, 9])])
+def test_a_row_for_each_time_and_channel_is_refused(read, key, labels):
+    with pytest.raises(ValueError, match=f"a row for each time and '{key}'.*pivot"):
+        read(f"time,{key}", [f"{n / 100},{label}" for n in range(50) for label in labels])
+
+
+def test_the_date_format_that_gets_furthest_names_the_fault(read):
+    with pytest.raises(ValueError, match=r"line 4.*backwards"):
+        read("date", ["01/12/2024", "01/14/2024", "01/13/2024"])

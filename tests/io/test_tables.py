@@ -59,6 +59,9 @@ SAME = {
     "pandas index": pd.DataFrame(VALUES, ["x", "Température"]).T.to_csv(),
     "R": '"x" "Température"\n'
     + "".join(f'"{n}" {row.replace(",", " ")}\n' for n, row in enumerate(ROWS.split(), 1)),
+    "pandas as text": pd.DataFrame(VALUES, ["x", "Température"]).T.to_string(),
+    "Fortran": CLEAN.replace("5e-1", "0.5D+00"),
+    "names and units in comments": f"# x Température\n# m/s K\n{ROWS}".replace(",", " "),
     "padding": CLEAN + "\0" * 500,
 }
 
@@ -157,6 +160,7 @@ def test_ambiguities_have_options(read):
     [
         ("a,b\n1,2\n3,4\n5", "last line, 4, is incomplete", 2),
         ("a,b\n1,2\n,\n3,4\n", "empty cells, first at line 3", 2),
+        ('a\n1\n""\n3\n', "empty cells, first at line 3", 2),
         ("a;b\n1;2;3\n7;5;6\n", r"2 name.s., and the rows below have 3", 2),
         ("".join(f"{n / 10} {n % 7}\n" for n in range(1, 31)), "rises evenly", 30),
     ],
@@ -217,3 +221,7 @@ def test_memory_does_not_grow_with_the_table(tmp_path, monkeypatch):
         tracemalloc.stop()
         assert last.ravel().tolist() == [(size - 1) % 7, (size - 1) % 5]
     assert peaks[1] < peaks[0] + 500_000  # The time stamps alone would take 1.4 MB more.
+
+
+def test_unnamed_columns_of_pandas_keep_their_numbers(read):
+    assert read(pd.DataFrame(VALUES).T.to_csv()).channel.values.tolist() == ["0", "1"]

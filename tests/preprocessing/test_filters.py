@@ -1,3 +1,4 @@
+import inspect
 import json
 
 import numpy as np
@@ -194,3 +195,10 @@ def test_steps_reach_the_result():
 def test_bad_arguments(call, message):
     with pytest.raises(ValueError, match=message):
         call(recording())
+
+
+@pytest.mark.parametrize(
+    "name", ["average_reference", "bipolar_reference", "bandpass", "notch", "downsample"]
+)
+def test_the_first_parameter_is_named_as_in_the_measures(name):
+    assert next(iter(inspect.signature(getattr(xdelay, name)).parameters)) == "recording"

@@ -3,26 +3,23 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
 from dask.utils import format_bytes
 
 from xdelay.cli.inputs import open_files, reading_options
+from xdelay.cli.survey import survey
 from xdelay.core.channels import listing
 from xdelay.core.recording import Recording, as_recording
 from xdelay.io.annotations import read_annotations
-from xdelay.io.edf.header import read_header
-from xdelay.io.files import Stamp
+from xdelay.io.edf.signals import with_signals
 from xdelay.io.formats import find_files
 from xdelay.io.store.reading import StoreStatus, store_status
-from xdelay.preprocessing.flat import flat_runs, true_runs
 
 _MOST_LISTED = 8
 
@@ -47,7 +44,7 @@ def command(files: Sequence[str], quick: bool, **keywords: Any) -> None:
 
 def _only_annotations(files: Sequence[str]) -> bool:
     paths, kind = find_files(files)
-    return kind == "edf" and not any(read_header(Stamp.of(path)).signals for path in paths)
+    return kind == "edf" and not with_signals([Path(path) for path in paths])
 
 
 def _store(status: StoreStatus) -> Iterator[str]:
@@ -97,7 +94,7 @@ def _recording(opened: xr.Dataset, quick: bool) -> Iterator[str]:
     if "unit" in signal.coords and signal["unit"].dims == ("channel",):
         table["unit"] = signal["unit"].values
     if not quick:
-        found = _survey(recording)
+        found = survey(recording)
         yield from _gaps(recording, found.gaps)
         flat = np.flatnonzero(found.lowest == found.highest)
         yield f"Flat channels: {listing([recording.channels[p] for p in flat], 100) or 'none'}"
@@ -128,51 +125,6 @@ def _when(recording: Recording, position: int) -> str:
     if isinstance(label, np.datetime64):
         return np.datetime_as_string(label, "us").replace("T", " ").removesuffix(".000000")
     return f"{label:.12g} s" if isinstance(label, np.floating) else str(label)
-
-
-@dataclass(frozen=True)
-class _Survey:
-    """For each channel, its range and counts of samples; `gaps` are where all are missing."""
-
-    lowest: np.ndarray
-    highest: np.ndarray
-    missing: np.ndarray
-    constant: np.ndarray
-    gaps: np.ndarray
-
-
-def _survey(recording: Recording) -> _Survey:
-    samples = recording.lazy().rechunk({-2: -1})
-    starts = np.cumsum([0, *samples.chunks[-1]])
-    blocks = samples.to_delayed(optimize_graph=False).reshape(-1, len(starts) - 1)
-    survey = dask.delayed(_survey_block, pure=True)
-    parts = dask.compute(*(survey(b, starts[i]) for row in blocks for i, b in enumerate(row)))
-    bounds = np.concatenate([part.gaps for part in parts]).ravel()
-    bounds, counts = np.unique(bounds if samples.ndim == 2 else [], return_counts=True)
-    return _Survey(
-        np.fmin.reduce([part.lowest for part in parts]),
-        np.fmax.reduce([part.highest for part in parts]),
-        np.sum([part.missing for part in parts], axis=0),
-        np.sum([part.constant for part in parts], axis=0),
-        bounds[counts == 1].astype(np.int64).reshape(-1, 2),  # A gap may run through many blocks.
-    )
-
-
-def _survey_block(block: np.ndarray, start: int) -> _Survey:
-    n_channels, length = block.shape[-2:]
-    if block.strides[-1] == 0 and np.isnan(block[..., 0]).all():  # Within a long gap.
-        nothing, count = np.full(n_channels, np.nan), np.full(n_channels, block.size // n_channels)
-        return _Survey(nothing, nothing, count, 0 * count, np.array([[start, start + length]]))
-    block = block.reshape(-1, n_channels, length).astype(np.float64, copy=False)
-    absent = ~np.isfinite(block)
-    constant = [[sum(b - a for a, b in flat_runs(row)) for row in trial] for trial in block]
-    return _Survey(
-        np.fmin.reduce(block, axis=(0, 2)),
-        np.fmax.reduce(block, axis=(0, 2)),
-        absent.sum(axis=(0, 2)),
-        np.sum(constant, axis=0),
-        start + true_runs(absent.all(axis=(0, 1))),
-    )
 
 
 def _gaps(recording: Recording, gaps: np.ndarray) -> Iterator[str]:

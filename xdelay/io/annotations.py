@@ -11,7 +11,7 @@ from xdelay.io.edf.header import read_header
 from xdelay.io.edf.timekeeping import first_onset
 from xdelay.io.files import Stamp
 from xdelay.io.formats import Paths, find_files
-from xdelay.io.mne_objects import is_raw, raw_origin, read_with_mne
+from xdelay.io.mne_files import is_raw, raw_origin, read_with_mne
 
 
 def read_annotations(path_or_paths: Paths | Any) -> pd.DataFrame:

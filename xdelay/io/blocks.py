@@ -4,15 +4,12 @@ import functools
 import hashlib
 import itertools
 import math
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import dask
 import dask.array as da
-import dask.threaded
 import numpy as np
-from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.task_spec import Task
@@ -23,6 +20,9 @@ from xdelay.core.standin import StandIn
 from xdelay.io.samples import Samples
 
 _MOST_GAP_BLOCKS = 2000
+_LOCAL = (None, "sync", "synchronous", "single-threaded", "threads", "threading")
+_ROWS = (Integral, list, np.ndarray)
+_META = np.empty((0, 0))
 
 
 class _FileArray(da.Array, metaclass=StandIn):
@@ -36,20 +36,20 @@ class _FileArray(da.Array, metaclass=StandIn):
         if not self._is_intact() or len(index) > 2 or not index:
             return super().__getitem__(index)
         rows, times = (*index, slice(None))[:2]
-        simple = isinstance(rows, slice | Integral | list | np.ndarray) and np.ndim(rows) < 2
+        simple = isinstance(rows, slice) or (isinstance(rows, _ROWS) and np.asarray(rows).ndim < 2)
         span = range(self.samples.size)[times] if isinstance(times, slice) else range(0)
         if not simple or span.step != 1 or not span:
             return super().__getitem__(index)
         chosen = np.arange(self.samples.shape[0])[rows]
         if not chosen.size:
             return super().__getitem__(index)
-        samples = self.samples.channels(np.atleast_1d(chosen)).span(span.start, span.stop)
-        narrowed = as_dask(replace(samples, identity=f"{self.name} {span}"))
+        samples = self.samples.span(span.start, span.stop, f"{self.name} {span}")
+        narrowed = as_dask(samples.channels(chosen.reshape(-1)))
         return narrowed if chosen.ndim else da.Array.__getitem__(narrowed, 0)
 
     def __array__(self, dtype: Any = None, copy: Any = None, **keywords: Any) -> np.ndarray:
         """In this process, read straight into one array: joining blocks would take longer."""
-        local = get_scheduler() in (None, dask.get, dask.threaded.get)
+        local = dask.config.get("scheduler", None) in _LOCAL
         if not (local and self._is_intact()) or Callback.active or keywords:
             return super().__array__(dtype, copy, **keywords)
         return np.asarray(self.samples.read(), dtype)
@@ -75,7 +75,9 @@ def as_dask(samples: Samples) -> da.Array:
 
 
 def _file_array(graph: HighLevelGraph, name: str, chunks: Any, samples: Samples) -> _FileArray:
-    array = _FileArray(graph, name, chunks, meta=np.empty((0, 0)))
+    # The constructor's checks of what is known to be right take as long as reading a short slice.
+    array = object.__new__(_FileArray)
+    array.dask, array._name, array._chunks, array._meta = graph, name, chunks, _META
     array.samples, array.samples_name = samples, name
     return array
 

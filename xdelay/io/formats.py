@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from io import IOBase
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -42,7 +43,7 @@ def find_files(paths: Paths) -> tuple[list[Path | str], Format]:
 
     Only the URL of a Zarr store stays a string.
     """
-    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes)
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes | IOBase)
     files = [file for path in (paths if several else [paths]) for file in _expand(path)]  # type: ignore[union-attr]
     if not files:
         raise ValueError("No file was given: name at least one.")

@@ -61,8 +61,9 @@ def check_same_channels(names: tuple[str, str], first: Sequence[str], other: Seq
 def _check_starts(sources: Sequence[Source]) -> None:
     for source in sources:
         if source.start is None or source.rate is None:
+            lacking = "valid start time" if source.start is None else "sampling rate"
             raise ValueError(
-                f"{source.name} has no valid start time, so its place among the other files is "
+                f"{source.name} has no {lacking}, so its place among the other files is "
                 "unknown. Open the files one by one."
             )
         if isinstance(source.start, np.datetime64) != isinstance(sources[0].start, np.datetime64):

@@ -6,7 +6,11 @@ from collections.abc import Sequence
 
 def unique_labels(labels: Sequence[str]) -> list[str]:
     """An empty label becomes its position, and repeats of "A" become "A-0", "A-1" and so on."""
-    named = [label or str(position) for position, label in enumerate(labels)]
+    given = set(labels)
+    named = [
+        label or ("unnamed" if str(position) in given else str(position))
+        for position, label in enumerate(labels)
+    ]
     counts, taken, following = Counter(named), set(named), Counter[str]()
     unique = []
     for label in named:

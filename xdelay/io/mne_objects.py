@@ -1,13 +1,11 @@
-"""Recordings from MNE, which also reads every EEG and MEG format that xdelay does not."""
+"""MNE's Raw and Epochs as recordings."""
 
 import hashlib
 import pickle
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import dask.array as da
@@ -16,15 +14,13 @@ import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import BLOCK_SAMPLES, label_array, make_recording
-from xdelay.io.edf.header import Header, read_header
-from xdelay.io.edf.signals import start_of
-from xdelay.io.edf.timekeeping import record_runs
 from xdelay.io.files import Stamp
+from xdelay.io.mne_files import is_raw, raw_origin, refuse_hidden_gaps, slower_channels, stamps_of
 from xdelay.io.samples import Samples, unbroken
 from xdelay.io.source import Source, with_units
 
 _UNITS = {107: "V", 112: "T", 201: "T/m"}  # By their codes in the FIF format.
-_MISSING = ("bad", "edge", "boundary")  # The last two mark where recordings were spliced.
+_SPLICES = ("edge", "boundary", "new segment")  # As MNE, EEGLAB and BrainVision mark them.
 
 # The samples from a start to a stop are missing: in some channels, or in all if None.
 _Spoiled = tuple[int, int, list[int] | None]
@@ -69,49 +65,8 @@ def from_mne(raw_or_epochs: Any, *, channels: Channels | None = None) -> xr.Data
     )
 
 
-def is_raw(candidate: Any) -> bool:
-    return "mne" in sys.modules and isinstance(candidate, sys.modules["mne"].io.BaseRaw)
-
-
-def read_with_mne(path: Path) -> Any:
-    """A Raw or an Epochs, not loaded if the format allows."""
-    try:
-        import mne
-    except ImportError:
-        raise ValueError(
-            f"{path.name} is no EDF, BDF, NetCDF or Zarr file and no text table. Other EEG formats "
-            "are read through MNE: install it with `pip install mne`, or as the extra xdelay[mne]."
-        ) from None
-    path, name = path.absolute(), path.name.lower()
-    try:
-        if name.removesuffix(".gz").endswith(("-epo.fif", "_epo.fif")):
-            return mne.read_epochs(path, preload=False, verbose="error")
-        try:
-            return mne.io.read_raw(path, preload=False, verbose="error")
-        except TypeError:
-            if name.endswith(".set"):
-                return mne.read_epochs_eeglab(path, verbose="error")
-            raise
-    except Exception as error:  # MNE's readers meet a damaged file with any kind of error.
-        raise ValueError(
-            f"{path.name} is no EDF, BDF, NetCDF or Zarr file and no text table, and MNE cannot "
-            f"read it: {str(error) or type(error).__name__}"
-        ) from error
-
-
-def raw_origin(raw: Any) -> np.datetime64 | None:
-    """The date from which MNE counts samples and annotations."""
-    date = raw.info["meas_date"]
-    if date is None or not 1700 <= date.year <= 2200:
-        return None
-    origin = np.datetime64(date.replace(tzinfo=None), "ns")
-    first = next(iter(_edf_headers(raw)), None)
-    # MNE drops the fraction of a second at which an EDF+ file begins.
-    return start_of(first) if first is not None and first.start == origin else origin
-
-
 def raw_source(raw: Any, channels: Channels | None, copy: bool = False) -> Source:
-    _refuse_hidden_gaps(raw)
+    refuse_hidden_gaps(raw)
     picks, rate = _pick(raw, raw, channels), float(raw.info["sfreq"])
     notes = raw.annotations
     spoiled = _spoiled(
@@ -126,7 +81,7 @@ def raw_source(raw: Any, channels: Channels | None, copy: bool = False) -> Sourc
         rate,
     )
     raw = raw.copy().set_annotations(None) if copy else raw
-    reader = _RawReader(raw, _stamps(raw), spoiled)
+    reader = _RawReader(raw, stamps_of(raw), spoiled)
     # What is loaded from a file is known by that file, and what is in memory is read at once.
     identity = f"{reader.stamps} {spoiled} {'' if raw.preload else _fingerprint(raw)}"
     origin = raw_origin(raw)
@@ -159,7 +114,7 @@ class _LazyEpochs:
 
     def __init__(self, epochs: Any, picks: list[int], spoiled: list[list[_Spoiled]]) -> None:
         self.epochs, self.picks, self.spoiled = epochs, np.array(picks), spoiled
-        self.stamps = [] if epochs.preload else _stamps(epochs)
+        self.stamps = [] if epochs.preload else stamps_of(epochs)
         self.shape, self.ndim = (len(epochs), len(picks), len(epochs.times)), 3
         self.dtype = np.dtype(np.float64)
 
@@ -194,7 +149,7 @@ class _LazyEpochs:
 def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
     raw = getattr(epochs, "_raw", None)
     raw = raw if is_raw(raw) else None
-    _refuse_hidden_gaps(raw)
+    refuse_hidden_gaps(raw)
     picks, rate = _pick(epochs, raw, channels), float(epochs.info["sfreq"])
     if not epochs.preload:
         epochs = epochs.copy().drop_bad(verbose="error")  # Only then is their number known.
@@ -227,12 +182,6 @@ def _real(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _stamps(instance: Any) -> list[Stamp]:
-    raw = instance if is_raw(instance) else instance._raw
-    files = raw.filenames if is_raw(raw) else [instance.filename]
-    return [Stamp.of(file) for file in files if file is not None and Path(file).exists()]
-
-
 def _fingerprint(instance: Any) -> str:
     return hashlib.sha256(pickle.dumps(instance)).hexdigest()[:32]
 
@@ -242,7 +191,7 @@ def _units(instance: Any, picks: Sequence[int]) -> list[str]:
 
 
 def _pick(instance: Any, raw: Any, channels: Channels | None) -> list[int]:
-    names, slower = instance.ch_names, _slower_channels(raw)
+    names, slower = instance.ch_names, slower_channels(raw)
     picks = find_channels("channels", channels, names)
     if channels is None:
         kinds = instance.get_channel_types()
@@ -263,47 +212,14 @@ def _pick(instance: Any, raw: Any, channels: Channels | None) -> list[int]:
     return picks
 
 
-def _slower_channels(raw: Any) -> set[str]:
-    """Of an EDF, BDF or GDF file. MNE has no public record of this."""
-    slower = set()
-    for extras, picks in (
-        zip(raw._raw_extras, raw._read_picks, strict=False) if raw is not None else ()
-    ):
-        if extras and {"n_samps", "sel", "max_samp"} <= extras.keys():
-            counts = np.asarray(extras["n_samps"])[extras["sel"]]
-            slower |= {
-                name
-                for name, pick in zip(raw.ch_names, picks, strict=False)
-                if pick < len(counts) and counts[pick] != extras["max_samp"]
-            }
-    return slower
-
-
-def _edf_headers(raw: Any) -> list[Header]:
-    """Of the files behind a Raw. One that only MNE can make sense of is left to MNE."""
-    headers = []
-    for stamp in _stamps(raw) if raw is not None else ():
-        if stamp.name.lower().endswith((".edf", ".bdf")):
-            with suppress(ValueError):
-                headers.append(read_header(stamp))
-    return [header for header in headers if header.signals and header.records]
-
-
-def _refuse_hidden_gaps(raw: Any) -> None:
-    for header in _edf_headers(raw):
-        if len(record_runs(header, max(signal.count for signal in header.signals))) > 1:
-            raise ValueError(
-                f"{header.stamp.name} has gaps, which MNE closes without notice. Open it with "
-                "xdelay.open_recording, which keeps the true times."
-            )
-
-
 def _spoiled(notes: Any, names: list[str], rate: float) -> list[_Spoiled]:
     """From the onset, the duration, the text and the channels of each annotation."""
     spoiled: list[_Spoiled] = []
     for onset, duration, text, only in notes:
-        if text.lower().startswith(_MISSING):
-            start = round(onset * rate)
+        start = round(onset * rate)
+        if text.lower().startswith(_SPLICES) and start > 0:
+            spoiled.append((start, start + 1, None))  # Any duration is that of what was cut out.
+        elif text.lower().startswith("bad"):
             stop = max(start + 1, round((onset + duration) * rate))
             rows = [row for row, name in enumerate(names) if name in only] if len(only) else None
             spoiled.append((start, stop, rows))

@@ -10,11 +10,13 @@ import xarray as xr
 
 from xdelay.core.channels import Channels
 from xdelay.core.timeline import check_rate
-from xdelay.io.datasets import join_datasets, open_dataset
-from xdelay.io.edf.signals import open_edf
+from xdelay.io.datasets.joining import join_datasets
+from xdelay.io.datasets.opening import open_dataset
+from xdelay.io.edf.signals import open_edf, with_signals
 from xdelay.io.formats import Format, Paths, find_files
 from xdelay.io.joining import join
-from xdelay.io.mne_objects import from_mne, is_raw, raw_source, read_with_mne
+from xdelay.io.mne_files import is_raw, read_with_mne
+from xdelay.io.mne_objects import from_mne, raw_source
 from xdelay.io.source import Source
 from xdelay.io.tables.scanning import open_table
 
@@ -95,6 +97,7 @@ def open_recording(
         source = join([open_table(path, channels, rate, **of_tables) for path in paths], rate)
         return (source if rate is None else replace(source, rate=rate)).dataset()
     if kind == "edf":
+        paths = (len(paths) > 1 and with_signals(paths)) or paths
         return _at_rate(join([open_edf(path, channels) for path in paths]), rate).dataset()
     opened = [read_with_mne(path) for path in paths]
     if all(map(is_raw, opened)):

@@ -1,7 +1,9 @@
 """Samples that are still in their files, laid out on one regular axis with NaN in the gaps."""
 
+import itertools
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -43,15 +45,15 @@ class Samples:
         return self.rows.shape[1], self.size
 
     def channels(self, chosen: slice | Sequence[int] | np.ndarray) -> "Samples":
-        return replace(self, rows=self.rows[:, chosen])
+        return Samples(self.readers, self.rows[:, chosen], self.runs, self.size, self.identity)
 
-    def span(self, start: int, stop: int) -> "Samples":
+    def span(self, start: int, stop: int, identity: str = "") -> "Samples":
         """The samples from `start` to `stop`, with only the readers that they need."""
         if len(self.runs) == 1:  # The usual case, and short slices feel each call of NumPy.
             position, length, _, first = self.runs.item()
             if position <= start < stop <= position + length:
                 run = np.array([(0, stop - start, 0, first + start - position)], RUN)
-                return Samples(self.readers, self.rows, run, stop - start, "")
+                return Samples(self.readers, self.rows, run, stop - start, identity)
         positions = self.runs["position"]
         low = max(0, int(positions.searchsorted(start, "right")) - 1)
         runs = self.runs[low : positions.searchsorted(stop)].copy()
@@ -62,19 +64,20 @@ class Samples:
         runs = runs[runs["length"] > 0]
         first, last = (int(runs["reader"][0]), int(runs["reader"][-1]) + 1) if runs.size else (0, 0)
         runs["reader"] -= first
-        return Samples(self.readers[first:last], self.rows[first:last], runs, stop - start, "")
+        readers, rows = self.readers[first:last], self.rows[first:last]
+        return Samples(readers, rows, runs, stop - start, identity)
 
     def read(self) -> np.ndarray:
         out = np.empty(self.shape)
-        if self.runs["length"].sum() < self.size:
+        everything = self.runs.tolist() if out.size else []
+        if sum(length for _, length, _, _ in everything) < self.size:
             out.fill(np.nan)
-        bounds = self.runs["reader"].searchsorted(np.arange(len(self.readers) + 1))
-        for number, reader in enumerate(self.readers if out.size else ()):
-            runs = self.runs[bounds[number] : bounds[number + 1]].tolist()
+        for number, group in itertools.groupby(everything, operator.itemgetter(2)):
+            reader, runs = self.readers[number], list(group)
             if len(runs) == 1:
                 position, length, _, first = runs[0]
                 reader.read(self.rows[number], first, out[:, position : position + length])
-            elif runs:
+            else:
                 origin = runs[0][3]
                 stored = np.empty((len(out), runs[-1][3] + runs[-1][1] - origin))
                 reader.read(self.rows[number], origin, stored)

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
+DAY = 86_400
 SECONDS_IN = {
     name: Fraction(seconds)
     for seconds, names in [
@@ -13,7 +14,7 @@ SECONDS_IN = {
         ("1", "s sec secs second seconds"),
         ("60", "min mins minute minutes"),
         ("3600", "h hr hrs hour hours"),
-        ("86400", "d day days"),
+        (str(DAY), "d day days"),
     ]
     for name in names.split()
 }

@@ -24,7 +24,7 @@ _MOST_TERM = 20_000  # In the ratio of the two rates.
 
 
 def downsample(
-    data: Shape,
+    recording: Shape,
     rate: float | None = None,
     *,
     factor: int | None = None,
@@ -38,7 +38,7 @@ def downsample(
 
     Parameters
     ----------
-    data
+    recording
         A recording of any shape.
     rate
         The new sampling rate in Hz. It need not divide the old one.
@@ -58,18 +58,18 @@ def downsample(
     >>> slow.sizes["time"], slow.sampling_rate
     (2000, 200.0)
     """
-    recording = as_recording(data, **options)
-    ratio = _ratio(recording, rate, factor)
-    if rate is None and recording.rate is not None:
-        rate = recording.rate * ratio.numerator / ratio.denominator
+    checked = as_recording(recording, **options)
+    ratio = _ratio(checked, rate, factor)
+    if rate is None and checked.rate is not None:
+        rate = checked.rate * ratio.numerator / ratio.denominator
     rate = None if rate is None else float(rate)
-    lengths = _lengths(recording, ratio)
+    lengths = _lengths(checked, ratio)
     reach = max(math.ceil(12 / ratio), FLAT_SAMPLES)
-    samples = apply_in_cells(recording, Operation(_Polyphase(ratio), reach, ratio), lengths)
-    others = recording.signal.coords.to_dataset().drop_dims("time", errors="ignore")
-    coords = others.assign_coords(_new_time(recording, ratio, rate, lengths)).coords
+    samples = apply_in_cells(checked, Operation(_Polyphase(ratio), reach, ratio), lengths)
+    others = checked.signal.coords.to_dataset().drop_dims("time", errors="ignore")
+    coords = others.assign_coords(_new_time(checked, ratio, rate, lengths)).coords
     step = {"step": "downsample", "rate": rate, "up": ratio.numerator, "down": ratio.denominator}
-    return labelled(data, recording, samples, step, coords, rate)
+    return labelled(recording, checked, samples, step, coords, rate)
 
 
 def _ratio(recording: Recording, rate: float | None, factor: int | None) -> Fraction:
@@ -121,7 +121,7 @@ def _new_time(
     times = [
         old[first : first + n * ratio.denominator : ratio.denominator]
         if ratio.numerator == 1
-        else old[first] + np.arange(n) * timedelta(seconds=1 / (rate or 1))
+        else old[first] + np.arange(n, dtype=object) * timedelta(seconds=1 / (rate or 1))
         for first, n in zip(firsts, lengths, strict=True)
     ]
     return xr.Coordinates({"time": np.concatenate(times)})

@@ -20,7 +20,7 @@ _MOST_REACH = 2**21
 
 
 def bandpass(
-    data: Shape,
+    recording: Shape,
     low: float | None,
     high: float | None,
     *,
@@ -38,7 +38,7 @@ def bandpass(
 
     Parameters
     ----------
-    data
+    recording
         A recording of any shape.
     low, high
         The edges in Hz, at which the amplitude is halved. None for one of them makes a low-pass
@@ -61,8 +61,8 @@ def bandpass(
     """
     from scipy.signal import butter
 
-    recording = as_recording(data, **options)
-    rate = known_rate(recording, "A filter")
+    checked = as_recording(recording, **options)
+    rate = known_rate(checked, "A filter")
     order = check_integer("order", order, 1, 16)
     if low is None and high is None:
         raise ValueError("low and high are both None: give at least one edge of the band, in Hz.")
@@ -74,11 +74,11 @@ def bandpass(
     edges = [low, high] if kind == "bandpass" else low or high
     sections = butter(order, edges, kind, fs=rate, output="sos")
     step = {"step": "bandpass", "low": low, "high": high, "order": order}
-    return _filtered(data, recording, sections, low is None, step)
+    return _filtered(recording, checked, sections, low is None, step)
 
 
 def notch(
-    data: Shape,
+    recording: Shape,
     frequency: float | Sequence[float],
     *,
     quality: float = 30.0,
@@ -91,7 +91,7 @@ def notch(
 
     Parameters
     ----------
-    data
+    recording
         A recording of any shape.
     frequency
         In Hz; several remove the harmonics too, as in `[50, 100, 150]`.
@@ -113,8 +113,8 @@ def notch(
     """
     from scipy.signal import iirnotch
 
-    recording = as_recording(data, **options)
-    rate = known_rate(recording, "A filter")
+    checked = as_recording(recording, **options)
+    rate = known_rate(checked, "A filter")
     frequencies = [_check_frequency("frequency", f, rate) for f in np.ravel(frequency).tolist()]
     if not 1 <= len(frequencies) <= 100:
         raise ValueError(f"frequency has {len(frequencies)} values: give from 1 to 100.")
@@ -122,7 +122,7 @@ def notch(
         raise ValueError(f"quality={quality!r} is not allowed: give a number of at least 1.")
     sections = np.array([np.concatenate(iirnotch(f, quality, fs=rate)) for f in frequencies])
     step = {"step": "notch", "frequency": frequencies, "quality": float(quality)}
-    return _filtered(data, recording, sections, True, step)
+    return _filtered(recording, checked, sections, True, step)
 
 
 def known_rate(recording: Recording, what: str) -> float:
@@ -144,17 +144,21 @@ def _check_frequency(name: str, value: Any, rate: float) -> float:
 
 
 def _filtered(
-    data: Shape, recording: Recording, sections: np.ndarray, keeps_level: bool, step: dict[str, Any]
+    recording: Shape,
+    checked: Recording,
+    sections: np.ndarray,
+    keeps_level: bool,
+    step: dict[str, Any],
 ) -> Shape:
     radius = max(np.abs(np.roots(section[3:])).max() for section in sections)
     decay = -math.log(max(radius, 0.1))  # For each sample.
     if decay * _MOST_REACH < -math.log(_FORGOTTEN):
         raise ValueError(
-            f"The filter is too narrow for {recording.rate:g} Hz: it would ring for more than "
+            f"The filter is too narrow for {checked.rate:g} Hz: it would ring for more than "
             f"{_MOST_REACH:,} samples. Downsample first, or widen the filter."
         )
     padding = 3 * (2 * len(sections) + 1)  # The most that sosfiltfilt adds at each end.
-    longest = int(np.diff(recording.timeline.edges).max())
+    longest = int(np.diff(checked.timeline.edges).max())
     if longest <= padding:
         raise ValueError(
             f"{longest} samples are too few: this filter needs at least {padding + 1}."
@@ -162,7 +166,7 @@ def _filtered(
     settling = max(padding + 1, math.ceil(-math.log(_SETTLED) / decay))
     reach = max(math.ceil(-math.log(_FORGOTTEN) / decay) + padding, FLAT_SAMPLES)
     apply = _ZeroPhase(sections, keeps_level, padding, settling)
-    return labelled(data, recording, apply_in_cells(recording, Operation(apply, reach)), step)
+    return labelled(recording, checked, apply_in_cells(checked, Operation(apply, reach)), step)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ _MIDLINE = re.compile(r"\b[FCP]z\b", re.IGNORECASE)
 
 
 def average_reference(
-    data: Shape, *, exclude: Channels | None = None, **options: Unpack[RecordingOptions]
+    recording: Shape, *, exclude: Channels | None = None, **options: Unpack[RecordingOptions]
 ) -> Shape:
     """Subtract from each channel the mean of all channels at the same time. Lazy.
 
@@ -30,7 +30,7 @@ def average_reference(
 
     Parameters
     ----------
-    data
+    recording
         A recording of any shape.
     exclude
         Channels, such as the ECG, that stay as they are and out of the mean.
@@ -47,21 +47,21 @@ def average_reference(
     >>> average_reference(x).values.tolist()
     [[-2.0, 0.0], [-1.0, 2.0], [3.0, -2.0]]
     """
-    recording = as_recording(data, **options)
-    labels = recording.channels
+    checked = as_recording(recording, **options)
+    labels = checked.channels
     nothing = exclude is None or (isinstance(exclude, list | tuple) and not exclude)
     excluded = [] if nothing else find_channels("exclude", exclude, labels)
     members = [position for position in range(len(labels)) if position not in excluded]
     if len(members) < 2:
         raise ValueError(f"An average reference needs at least 2 channels, not {len(members)}.")
-    _check_units(recording, members, "Leave the odd ones out with exclude= or channels=.")
+    _check_units(checked, members, "Leave the odd ones out with exclude= or channels=.")
     operation = Operation(_Average(members), FLAT_SAMPLES, n_channels=len(labels))
     step = {"step": "average_reference", "channels": [labels[member] for member in members]}
-    return labelled(data, recording, apply_in_cells(recording, operation), step)
+    return labelled(recording, checked, apply_in_cells(checked, operation), step)
 
 
 def bipolar_reference(
-    data: Shape,
+    recording: Shape,
     pairs: Iterable[Sequence[Hashable]] | None = None,
     **options: Unpack[RecordingOptions],
 ) -> Shape:
@@ -73,7 +73,7 @@ def bipolar_reference(
 
     Parameters
     ----------
-    data
+    recording
         A recording of any shape.
     pairs
         By default the neighbours along each depth electrode, strip or grid, as the names tell
@@ -92,19 +92,19 @@ def bipolar_reference(
     >>> bipolar_reference(x).signal.to_pandas().T.to_dict("list")
     {'A1-A2': [-1.0, -2.0], 'A2-A3': [-4.0, 4.0]}
     """
-    recording = as_recording(data, **options)
-    labels = recording.channels
+    checked = as_recording(recording, **options)
+    labels = checked.channels
     positions = _neighbours(labels) if pairs is None else _find_pairs(pairs, labels)
     for pair in positions:
-        _check_units(recording, pair, "Give other pairs=.")
+        _check_units(checked, pair, "Give other pairs=.")
     names = [f"{labels[first]}-{labels[second]}" for first, second in positions]
     if len(set(names)) < len(names):
         raise ValueError("pairs names a pair twice: give each once.")
     operation = Operation(_Differences(positions), FLAT_SAMPLES, n_channels=len(positions))
-    firsts = recording.signal.isel(channel=[first for first, _ in positions])
+    firsts = checked.signal.isel(channel=[first for first, _ in positions])
     coords = firsts.assign_coords(channel=label_array(names)).coords
     step = {"step": "bipolar_reference", "pairs": [[labels[p] for p in pair] for pair in positions]}
-    return labelled(data, recording, apply_in_cells(recording, operation), step, coords)
+    return labelled(recording, checked, apply_in_cells(checked, operation), step, coords)
 
 
 def _check_units(recording: Recording, members: Sequence[int], remedy: str) -> None:

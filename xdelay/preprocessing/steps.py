@@ -13,14 +13,14 @@ Shape = TypeVar("Shape", xr.Dataset, xr.DataArray)
 
 
 def labelled(
-    data: Shape,
+    given: Shape,
     recording: Recording,
     samples: da.Array,
     step: Mapping[str, Any],
     coords: xr.Coordinates | None = None,
     rate: float | None = None,
 ) -> Shape:
-    """`samples` with the labels of `recording`, as a Dataset if `data` was one.
+    """`samples` with the labels of `recording`, as a Dataset if `given` was one.
 
     `coords` and `rate` are given where the step has changed them.
     """
@@ -32,9 +32,9 @@ def labelled(
         attrs["sampling_rate"] = rate
     variable = xr.Variable(signal.dims, samples, {**signal.attrs, **attrs})
     result = xr.Dataset({"signal": variable}, signal.coords if coords is None else coords)
-    if isinstance(data, xr.DataArray):
-        return result["signal"].rename(data.name)
-    return result.assign_attrs({**data.attrs, **attrs})
+    if isinstance(given, xr.DataArray):
+        return result["signal"].rename(given.name)
+    return result.assign_attrs({**given.attrs, **attrs})
 
 
 def _earlier(recording: Recording) -> list[Any]:

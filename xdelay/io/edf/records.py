@@ -8,7 +8,7 @@ import numpy as np
 from xdelay.io.files import Stamp, read_at
 
 _BATCH_BYTES = 2**19  # Read at a time, to stay in the processor's cache.
-_MOST_BYTES = 2**22  # A larger record is never read whole.
+_MOST_BYTES = 2**22  # Of a record, no more than this is read in one piece.
 _SEEK_BYTES = 2**15  # Reading this much costs about as much as one more call.
 
 
@@ -31,8 +31,13 @@ class RecordReader:
     def read(self, rows: np.ndarray, first: int, out: np.ndarray) -> None:
         offsets = self.offsets[rows]
         shifts, gains = self.shifts[rows, None], self.gains[rows, None]
-        sparse = self.record_size > min(_MOST_BYTES, len(rows) * _SEEK_BYTES)
-        batch = self.count * (1 if sparse else max(1, _BATCH_BYTES // self.record_size))
+        # Of each record, only the `part` from the first wanted signal to the last is read.
+        low = min(starts := offsets.tolist())
+        part = max(starts) + self.count * self.width - low
+        if self.record_size - part < _SEEK_BYTES // 2:
+            low, part = 0, self.record_size
+        sparse = part > min(_MOST_BYTES, len(rows) * _SEEK_BYTES)
+        batch = self.count * (1 if sparse else max(1, _BATCH_BYTES // part))
         done, total = 0, out.shape[1]
         with self.stamp.open() as file, np.errstate():
             # NumPy would copy rows shorter than its buffer, at several times the cost. Leaving
@@ -45,9 +50,8 @@ class RecordReader:
                 if sparse:
                     words = self._by_signal(file, where + offsets + skip * self.width, size)
                 else:
-                    words = self._by_record(file, where, skip + size, offsets)[
-                        :, skip : skip + size
-                    ]
+                    words = self._by_record(file, where + low, part, skip + size, offsets - low)
+                    words = words[:, skip : skip + size]
                 if self.width == 3:
                     words >>= 8
                 # Three plain passes within the cache beat one that converts as it adds.
@@ -62,13 +66,19 @@ class RecordReader:
         raw = b"".join([bytes(self.width - 2), *parts])
         return self._words(raw, (len(starts), size), (size * self.width, self.width)).copy()
 
-    def _by_record(self, file: FileIO, where: int, size: int, offsets: np.ndarray) -> np.ndarray:
-        """Whole records that hold `size` samples of each signal."""
+    def _by_record(
+        self, file: FileIO, where: int, part: int, size: int, offsets: np.ndarray
+    ) -> np.ndarray:
+        """`part` bytes of each of the records that hold `size` samples of each signal."""
         records, lead = -(-size // self.count), self.width - 2
-        raw = read_at(file, where - lead, lead + records * self.record_size)
+        if part == self.record_size:
+            raw = read_at(file, where - lead, lead + records * part)
+        else:
+            parts = [read_at(file, where + n * self.record_size, part) for n in range(records)]
+            raw = b"".join([bytes(lead), *parts])
         # Every possible start of a signal, so that one indexing step gathers all that are wanted.
-        shape = (self.record_size // self.width - self.count + 1, records, self.count)
-        starts = self._words(raw, shape, (self.width, self.record_size, self.width))
+        shape = (part // self.width - self.count + 1, records, self.count)
+        starts = self._words(raw, shape, (self.width, part, self.width))
         return starts[offsets // self.width].reshape(len(offsets), -1)
 
     def _words(self, raw: bytes, shape: tuple[int, ...], strides: tuple[int, ...]) -> np.ndarray:

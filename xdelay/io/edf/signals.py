@@ -44,6 +44,11 @@ def open_edf(path: Path, channels: Channels | None = None) -> Source:
     )
 
 
+def with_signals(paths: Sequence[Path]) -> list[Path]:
+    """Without the files that hold only annotations, such as a hypnogram."""
+    return [path for path in paths if read_header(Stamp.of(path)).signals]
+
+
 def start_of(header: Header) -> np.datetime64 | None:
     """The time of the first sample."""
     if header.start is None:

@@ -16,7 +16,7 @@ _ERRORS = "#n/a #na #nv #div/0! #value! #wert! #num! #zahl! #ref! #name? #null!"
 MISSING = frozenset({"", *_MISSING.split(), *_ERRORS.split()})
 
 COMMENT_MARKS = ("#", "%", "//", "```")
-CLOCK = r"\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
+CLOCK = r"\d{1,3}:\d\d(?::\d\d(?::\d{3})?)?(?:[.,]\d+)?(?: ?[AaPp][Mm])?"
 DATE = (
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\.?|\d{4}[-/]\d\d|\d\d?/\d{4}"
     r"|\d\d?[-/ ][A-Za-z]{3,9}[-/ ]\d{2,4}|[A-Za-z]{3,9} \d\d?,? \d{4}|[A-Za-z]{3,9}[- ]\d{4}"
@@ -26,7 +26,7 @@ ZONE = r"Z|UTC|GMT|[+-]\d\d(?::?\d\d)?"
 _CLOCK = re.compile(rf"(?:\d+ days?,? )?{CLOCK}", re.ASCII)
 _DATE = re.compile(rf"(?:{DATE})(?:(?:T|,? +|_)(?:{CLOCK}) ?(?:{ZONE})?)?", re.ASCII)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|^\d+\W\d", re.IGNORECASE)
-_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+|d[+-]\d+)?|inf|infinity)", re.ASCII)
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", re.ASCII),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
@@ -54,7 +54,7 @@ class Notation:
             if not (certain and _GROUPED[decimal].fullmatch(text)):
                 return None
         text = text.replace(other, "").replace(decimal, ".")
-        return float(text) if _PLAIN.fullmatch(text) else None
+        return float(text.replace("d", "e")) if _PLAIN.fullmatch(text) else None  # Fortran's 1D+03.
 
 
 def _normalised(cell: str) -> str:

@@ -17,7 +17,7 @@ _VALUES = ("number", "date", "clock")
 _RUN_TOGETHER = re.compile(r"[-+\d.:/eE]*\d[-+\d.,:/;|eE\s]*")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[fpnuµμmchkMG]?(V|A|T|s|g|m|l|L|Hz|Pa|W|N|J|S|Ohm|bar|mol)(\^?[23²³])?|°.?|%.*"
-    r"|\S+/\S+|(?i:units?|volts?|deg\w*|celsius|mmHg|bpm|ppm|ppb|rpm|a\.?u\.?|dB|K|C|counts?|-)"
+    r"|\S+/\S+|(?i:units?|volts?|deg\w*|celsius|mmHg|bpm|ppm|ppb|rpm|a\.?u\.?|dB|yr|mo|dy|mn|K|C|counts?|-)"
 )
 
 
@@ -69,7 +69,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         first = anchor
         while above and table.could_be_data(above[-1]):
             first = above.pop()
-        headings, units = _commented_headings(table, first), [""] * width
+        headings, units = _commented_names_and_units(table, first)
         if above and not any(headings):
             _doubt(table, above[-1], first, name)
     else:
@@ -211,9 +211,9 @@ class _Table:
         return cells[:width] if len(cells) >= width and not any(cells[width:]) else None
 
     def _has_row_names(self, index: int) -> bool:
-        """As R writes them: 1, 2, 3, ... in a column for which the header has no cell."""
+        """As R and pandas print them: row numbers in a column for which the header has no cell."""
         below = range(index + 1, min(index + 4, len(self.lines)))
-        return [self.cells(n)[:1] for n in below] == [["1"], ["2"], ["3"]]
+        return [self.cells(n)[:1] for n in below] in ([["0"], ["1"], ["2"]], [["1"], ["2"], ["3"]])
 
 
 def _find_header(table: _Table, above: Sequence[int]) -> int | None:
@@ -231,6 +231,10 @@ def _is_unit(cell: str) -> bool:
     return bool(_UNIT.fullmatch(cell)) or cell.lower() in SECONDS_IN
 
 
+def _mostly_units(row: list[str]) -> bool:
+    return 2 * sum(map(_is_unit, row)) >= sum(map(bool, row))
+
+
 def _names_and_units(table: _Table, lowest: int) -> tuple[list[str], list[str]]:
     """Among rows of group names, names and units, the names are those that tell columns apart."""
     rows: list[list[str]] = []
@@ -241,17 +245,14 @@ def _names_and_units(table: _Table, lowest: int) -> tuple[list[str], list[str]]:
             break
         rows += [] if row is None else [row]
 
-    def mostly_units(row: list[str]) -> bool:
-        return 2 * sum(map(_is_unit, row)) >= sum(map(bool, row))
-
     def merit(row: list[str]) -> tuple[bool, ...]:
         named = [cell for cell, kind in zip(row, table.kinds, strict=True) if kind == "number"]
         distinct = len(set(named) - {""}) >= len(named) - (row[0] == "")
         timed = any(names_time(cell) and not _is_unit(cell) for cell in row)
-        return distinct or timed, not mostly_units(row), timed
+        return distinct or timed, not _mostly_units(row), timed
 
     best = max(rows, key=merit)
-    below = [row for row in rows[: rows.index(best)] if mostly_units(row)]
+    below = [row for row in rows[: rows.index(best)] if _mostly_units(row)]
     return best, [cell.strip("[]() ") for cell in below[-1]] if below else [""] * len(best)
 
 
@@ -259,14 +260,20 @@ def _uncommented(line: str) -> str:
     return line.strip().lstrip("#%/ ")
 
 
-def _commented_headings(table: _Table, first: int) -> list[str]:
-    """NumPy writes the names as a comment. Empty names if there is no such line."""
-    line = table.lines[first - 1] if first else ""
-    if is_comment(line) and not line.rstrip().endswith((".", ":", "`")):
-        headings = table.heading(first - 1, _uncommented(line))
-        if headings is not None and not any(cell.endswith((":", "=")) for cell in headings):
-            return headings
-    return [""] * len(table.kinds)
+def _commented_names_and_units(table: _Table, first: int) -> tuple[list[str], list[str]]:
+    """NumPy writes the names as a comment, and some add the units below. Else both are empty."""
+
+    def row(index: int) -> list[str] | None:
+        line = table.lines[index] if index >= 0 else ""
+        if not is_comment(line) or line.rstrip().endswith((".", ":", "`")):
+            return None
+        cells = table.heading(index, _uncommented(line))
+        return None if cells is None or any(cell.endswith((":", "=")) for cell in cells) else cells
+
+    upper, lower, empty = row(first - 2), row(first - 1), [""] * len(table.kinds)
+    if upper and lower and _mostly_units(lower):
+        return upper, [cell.strip("[]() ") for cell in lower]
+    return lower or empty, empty
 
 
 def _doubt(table: _Table, index: int, first: int, name: str) -> None:

@@ -104,7 +104,7 @@ class Parser:
                 continue
             cells = split(line, self.separator)
             if not any(cells):
-                bare += [number] if len(cells) > 1 else []
+                bare += [number] if len(cells) > 1 or '"' in line else []
             elif short is not None or any(cells[self.width :]):
                 raise self._misfit(*(short or (number, len(cells))))
             elif len(cells) < self.needed:

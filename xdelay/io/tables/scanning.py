@@ -20,7 +20,7 @@ from xdelay.io.tables.layout import Layout, find_layout
 from xdelay.io.tables.rows import BlockReader, Parser, Rows
 from xdelay.io.tables.stamps import Reading, add_rows, date_formats
 from xdelay.io.tables.text import Block, TextFile
-from xdelay.io.tables.time_column import TimeColumn, find_time
+from xdelay.io.tables.time_column import TimeColumn, find_time, refuse_long_form
 
 _HEAD_LINES, _HEAD_BYTES = 2000, 2**22
 _NOTATION_CELLS = 3000
@@ -44,6 +44,8 @@ def open_table(
     layout = find_layout(_head(file), name)
     parser = _parser(file, layout, decimal)
     time = find_time(layout, parser.notation, name, time_column, date_format)
+    if time is not None:
+        refuse_long_form(layout, time, name)
     scan = _Scan(parser, layout, _candidates(layout, time, channels))
     with ExitStack() as stack:
         formats = [] if time is None else date_formats(time, layout.sample[0][time.columns[0]])
@@ -117,7 +119,7 @@ class _Scan:
 
     def run(self, time: TimeColumn | None, readings: list[Reading]) -> None:
         name, stamps = self.parser.file.stamp.name, () if time is None else time.columns
-        texts = stamps if time is not None and time.form in ("dates", "clock") else ()
+        texts = stamps if time is not None and time.form in ("dates", "clock", "stopwatch") else ()
         self.found = {column: _Column() for column in self.columns}
         for block, lines in self.parser.file.blocks():
             rows = self.parser.rows(block, lines, {*self.columns, *stamps}, texts)

@@ -37,20 +37,16 @@ def find_spacing(reading: Reading, name: str, rate_given: bool) -> tuple[float |
     firsts, pauses = _gaps(reading, steps, name)
     joined = reading.count - 1 - firsts.size
     step = (reading.last - pauses.sum()) / joined if joined else steps.step
-    step = step or steps.step
-    missing = np.maximum(1, np.rint(pauses / step) - 1)
-    check_missing(missing.sum(), name)
-    firsts = np.append(0, firsts)
-    runs = make_runs(
-        firsts, firsts + np.append(0, missing.cumsum()).astype(np.int64), reading.count
-    )
-    step = reading.last / (runs["position"][-1] + runs["length"][-1] - 1)
+    ticks = _between_ticks(reading, firsts) if steps.resolution > 3 * steps.step else None
+    runs = _runs(reading, firsts, pauses / (ticks[0] if ticks else step or steps.step), name)
+    size = runs["position"][-1] + runs["length"][-1]
+    step = ticks[0] if ticks else reading.last / (size - 1)
 
     spread = _spread(reading, runs, step)
-    noise = 2 * step + steps.resolution
+    noise = 2 * step + steps.resolution * (2 if ticks else 1)
     # Gaps whose lengths are no whole steps: then they are no lost samples, but uneven sampling.
     ragged = pauses.size > max(5, reading.count / 20) and spread > step + steps.resolution
-    bursts = pauses.size > max(5, reading.count / 100) and missing.sum() > 10 * reading.count
+    bursts = pauses.size > max(5, reading.count / 100) and size > 11 * reading.count
     if ragged or bursts or spread > max(noise, reading.last / 100):
         if not rate_given:
             why = f"they stray by {spread:.3g} s from one sample every {step:.3g} s"
@@ -62,7 +58,31 @@ def find_spacing(reading: Reading, name: str, rate_given: bool) -> tuple[float |
             f"{step:.6g} s. The samples are taken as evenly spaced.",
             stacklevel=2,
         )
-    return simplest_rate(step, min(spread / reading.last, 0.02) + 1e-12), runs
+    tolerance = ticks[1] if ticks else spread / reading.last
+    return simplest_rate(step, min(tolerance, 0.02) + 1e-12), runs
+
+
+def _runs(reading: Reading, firsts: np.ndarray, pauses: np.ndarray, name: str) -> np.ndarray:
+    """From the row after each gap, and the steps from the row before it."""
+    missing = np.append(0, np.maximum(1, np.rint(pauses) - 1).cumsum())
+    check_missing(missing[-1], name)
+    firsts = np.append(0, firsts)
+    return make_runs(firsts, firsts + missing.astype(np.int64), reading.count)
+
+
+def _between_ticks(reading: Reading, firsts: np.ndarray) -> tuple[float, float] | None:
+    """The step and its relative error, where many rows share a stamp.
+
+    Only a row at which the stamp changes has an exact time. The first and the last such row of the
+    longest run are used.
+    """
+    edges = np.array([0, *firsts, reading.count])
+    start, stop = edges[np.diff(edges).argmax() :][:2].tolist()
+    size = min(_BLOCK, stop - start)
+    head, tail = reading.part(start, start + size), reading.part(stop - size, stop)
+    first, last = int(np.argmax(head > head[0])), int(np.argmax(tail == tail[-1]))
+    rows = stop - size + last - start - first
+    return (float(tail[last] - head[first]) / rows, 1 / rows) if first and rows > 0 else None
 
 
 def _uneven(name: str, why: str) -> ValueError:
@@ -148,10 +168,7 @@ def _only_long_pauses(reading: Reading, name: str) -> tuple[float, np.ndarray]:
     limit = 5 * float(np.quantile(steps[steps > 0], 0.98, method="lower"))
     step = float(steps[steps <= limit].mean())
     firsts, pauses = _gaps(reading, _Steps(step, limit, limit), name)
-    missing = np.append(0, np.maximum(1, np.rint(pauses / step) - 1).cumsum())
-    check_missing(missing[-1], name)
-    firsts = np.append(0, firsts)
-    return 1 / step, make_runs(firsts, firsts + missing.astype(np.int64), reading.count)
+    return 1 / step, _runs(reading, firsts, pauses / step, name)
 
 
 def counted_spacing(counts: np.ndarray, name: str) -> tuple[np.ndarray, int]:

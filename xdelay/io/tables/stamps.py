@@ -11,10 +11,9 @@ import pandas as pd
 from xdelay.io.tables.cells import CLOCK, DATE, ZONE
 from xdelay.io.tables.rows import Parser, Rows
 from xdelay.io.tables.time_column import TimeColumn
-from xdelay.io.time_units import in_seconds
+from xdelay.io.time_units import DAY, in_seconds
 
-_DAY = 86_400
-_PARTS = ["year", "month", "day", "hour", "minute", "second"]
+_LAPS = {"clock": DAY, "stopwatch": 3600}  # After so many seconds, each begins again.
 _STAMP = rf"^({DATE})(?:(?:T|,? +|_)({CLOCK}) ?({ZONE})?)?$"
 _FORMATS = [
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", "%Y/%m", "%m/%Y", "%d.%m.%Y", "%d.%m.%y"),
@@ -38,7 +37,7 @@ class Reading:
     origin: Any = None
     last: float = -np.inf
     count: int = 0
-    days: int = 0
+    laps: int = 0
     fault: str | None = None
     first_repeat: int | None = None
     repeats: int = 0
@@ -80,6 +79,7 @@ def add_rows(reading: Reading, time: TimeColumn, parser: Parser, rows: Rows) -> 
             hint = hint if time.form == "dates" and re.search(r"\d", cell) else ""
             what = "is missing." if cell == "nan" else f"{cell!r} cannot be read."
             reading.fault = f"{where}: the time {what}{hint} Mend or remove the row."
+        reading.count += row  # The fault of the reading that gets furthest is the one to name.
         return
     if (repeats := np.flatnonzero(steps == 0)).size:
         reading.first_repeat = reading.first_repeat or int(rows.lines[repeats[0]])
@@ -93,7 +93,7 @@ def _seconds(reading: Reading, time: TimeColumn, parser: Parser, frame: pd.DataF
     columns = [frame[column] for column in time.columns]
     if time.form in ("dates", "calendar"):
         dates = (
-            _calendar(parser, columns)
+            _calendar(parser, columns, time.parts)
             if time.form == "calendar"
             else _stamps(columns, reading, time)
         )
@@ -102,13 +102,13 @@ def _seconds(reading: Reading, time: TimeColumn, parser: Parser, frame: pd.DataF
         start = reading.origin.astype("M8[s]")
         rest = (dates - whole) - (reading.origin - start)
         return (whole - start) / np.timedelta64(1, "s") + rest / np.timedelta64(1, "s")
-    if time.form == "clock":
-        values = _clock(columns[0].str.strip())
+    if time.form in ("clock", "stopwatch"):
+        values, lap = _clock(columns[0].str.strip(), time.form == "stopwatch"), _LAPS[time.form]
         before = values[0] if reading.origin is None else reading.last + reading.origin
-        values += reading.days * _DAY
-        midnights = np.cumsum(np.diff(values, prepend=before) < -_DAY / 2)
-        values += midnights * _DAY
-        reading.days += int(midnights[-1])
+        values += reading.laps * lap
+        laps = np.cumsum(np.diff(values, prepend=before) < -lap / 2)
+        values += laps * lap
+        reading.laps += int(laps[-1])
     else:
         values = parser.numbers(columns[0])[0]
     if reading.origin is None:
@@ -116,9 +116,11 @@ def _seconds(reading: Reading, time: TimeColumn, parser: Parser, frame: pd.DataF
     return in_seconds(values - reading.origin, time.unit)
 
 
-def _calendar(parser: Parser, columns: list[pd.Series]) -> np.ndarray:
-    parts = {part: parser.numbers(column)[0] for part, column in zip(_PARTS, columns, strict=False)}
-    return _nanoseconds(pd.to_datetime(pd.DataFrame({"day": 1, **parts}), errors="coerce"))
+def _calendar(parser: Parser, columns: list[pd.Series], names: tuple[str, ...]) -> np.ndarray:
+    parts = {name: parser.numbers(column)[0] for name, column in zip(names, columns, strict=True)}
+    later = pd.to_timedelta(parts.pop("day of year", 1) - 1, "D")
+    dates = pd.to_datetime(pd.DataFrame({"month": 1, "day": 1, **parts}), errors="coerce")
+    return _nanoseconds(dates + later)
 
 
 def _stamps(columns: list[pd.Series], reading: Reading, time: TimeColumn) -> np.ndarray:
@@ -156,17 +158,17 @@ def _nanoseconds(dates: pd.Series) -> np.ndarray:
     return dates.where(dates.dt.year.between(1678, 2261)).to_numpy("M8[ns]")
 
 
-def _clock(texts: pd.Series) -> np.ndarray:
+def _clock(texts: pd.Series, stopwatch: bool = False) -> np.ndarray:
     """Seconds since midnight. 10:30 has hours and minutes, but 10:30.5 minutes and seconds."""
     days = 0.0
     if texts.str.contains("day", regex=False, na=False).any():  # As pandas writes a timedelta.
         both = texts.str.extract(r"^(?:(\d+) days?,? )?(.*)")
         days, texts = both[0].fillna("0").to_numpy(float), both[1]
-    parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-6]\d))?(?:[.,](\d+))? ?([AaPp])?[Mm]?$")
+    parts = texts.str.extract(r"^(\d+):([0-5]\d)(?::([0-6]\d))?(?:[.,:](\d+))? ?([AaPp])?[Mm]?$")
     hours, minutes, seconds = (parts[i].to_numpy(float, na_value=np.nan) for i in range(3))
     fraction = ("0." + parts[3].fillna("0")).to_numpy(float)
     half = parts[4].fillna("").str.lower().to_numpy()
     hours = np.where(half == "", hours, hours % 12 + 12 * (half == "p"))
-    short = np.isnan(seconds) & parts[3].notna().to_numpy()
+    short = np.isnan(seconds) & (parts[3].notna().to_numpy() | stopwatch)
     whole = 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
-    return np.where(short, whole / 60, whole) + fraction + days * _DAY
+    return np.where(short, whole / 60, whole) + fraction + days * DAY

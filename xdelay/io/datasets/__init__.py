@@ -1,0 +1,1 @@
+"""Recordings in NetCDF files and Zarr stores."""
