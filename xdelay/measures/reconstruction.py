@@ -198,12 +198,16 @@ def _check_dimensions(embedding_dim: Any) -> tuple[int, ...]:
 def _check_orders(order: Any) -> tuple[float, ...]:
     if _is_auto(order):
         return graphs.ORDERS
-    number = math.inf if isinstance(order, str) and order == "inf" else order
-    if isinstance(number, Real) and not isinstance(number, bool):
-        if number == math.inf:
-            return (math.inf,)
-        if abs(number) <= 2**53 and (whole := float(number)) >= 1 and whole.is_integer():
-            return (int(whole),)
+    if isinstance(order, str | Real) and order in ("inf", math.inf):
+        return (math.inf,)
+    # A result's coordinate `order` holds floats.
+    is_whole = isinstance(order, float | np.floating) and float(order).is_integer()
+    if (
+        (is_whole or isinstance(order, int | np.integer))
+        and order is not True
+        and 1 <= order <= 2**53
+    ):
+        return (int(order),)
     raise ValueError(f"order={order!r} is not allowed: give an integer from 1, inf or 'auto'.")
 
 
