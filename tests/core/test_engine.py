@@ -91,6 +91,7 @@ def test_a_selection_computes_only_what_it_needs():
     assert result.data.npartitions == 1
     assert count(result.sel(source=1).sel(target=4)) == {"prepared": 36, "pairs": 18}
     assert count(result.isel(trial=0, window=[5, 1])) == {"prepared": 20, "pairs": 180}
+    assert count(result.sel(u=[2, 1]).sel(source=[3, 1], target=[7, 0, 4]))["pairs"] == 108
     assert count(result.copy().delay.directionality().sel(source=1, target=4))["pairs"] == 36
 
 

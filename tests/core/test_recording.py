@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,3 +122,95 @@ def test_no_window_joins_across_a_gap():
 def test_unusable_recordings_are_refused(recording, message):
     with pytest.raises(ValueError, match=message):
         ste(recording)
+
+
+@pytest.mark.parametrize(
+    ("times", "units", "rate", "second_window"),
+    [
+        (np.arange(600) * 4.0, "ms", 250, 0.8),
+        (np.arange(600) * 4, "ms", 250, 0.8),
+        (np.arange(600.0), "days since 1950-01-01", 1 / 86_400, 200 * 86_400),
+        (1950 + np.arange(600) / 4, "years", None, 2000),
+    ],
+)
+def test_a_numeric_coordinate_is_read_in_its_units(times, units, rate, second_window):
+    result = ste(PLAIN.assign_coords(time=("time", times, {"units": units})))
+    assert result.attrs.get("sampling_rate") == pytest.approx(rate)
+    assert result.window.values[1] == second_window
+
+
+def test_windows_are_labelled_in_local_time_also_when_the_clocks_change():
+    times = pd.date_range("2026-03-29 00:00", periods=600, freq="1min", tz="Europe/Berlin")
+    result = ste(PLAIN.assign_coords(time=times))
+    assert result.window.dt.hour.values.tolist() == [0, 4, 7]
+
+
+@pytest.mark.parametrize("rate", [256, 800])
+def test_whole_milliseconds_with_a_declared_rate(rate):
+    times = np.round(np.arange(600) * 1000 / rate).astype(int)
+    result = ste(PLAIN.assign_coords(time=times), sampling_rate=rate)
+    np.testing.assert_allclose(result.window, np.arange(3) * 200 / rate, atol=1e-3)
+
+
+def test_coarse_floats_make_no_gaps():
+    times = (9000 + np.arange(600) / 1000).astype("f4")
+    assert ste(PLAIN.assign_coords(time=times), sampling_rate=1000).sizes["window"] == 3
+
+
+def test_uneven_times_are_taken_as_even_once_the_rate_is_declared():
+    recording = PLAIN.assign_coords(time=np.cumsum(np.abs(SAMPLES[0])))
+    np.testing.assert_array_equal(ste(recording, sampling_rate=1), ste(PLAIN))
+
+
+def test_regular_dropouts_are_gaps():
+    times = np.delete(np.arange(700), np.s_[19::20])[:600] / 100
+    with pytest.raises(ValueError, match="at most 19 samples"):
+        ste(PLAIN.assign_coords(time=times))
+
+
+def test_a_gap_in_any_precut_window_is_seen():
+    times = np.arange(600.0).reshape(3, 200)
+    times[1, 100:] += 50
+    cut = xr.DataArray(SAMPLES.reshape(3, 3, 200), dims=("channel", "window", "time"))
+    with pytest.raises(ValueError, match="before sample 100"):
+        ste(cut.assign_coords(time=(("window", "time"), times)), window=None)
+
+
+def test_a_change_of_rate_is_refused():
+    times = np.r_[np.arange(400) / 250, 1.6 + np.arange(200) / 200]
+    with pytest.raises(ValueError, match="between 200 and 250 Hz"):
+        ste(PLAIN.assign_coords(time=times))
+
+
+def test_stacked_grid_points_are_channels():
+    field = xr.DataArray(SAMPLES[None], {"lat": [50], "lon": [1, 2, 3]}, ("lat", "lon", "time"))
+    result = ste(field.stack(channel=("lat", "lon")))
+    np.testing.assert_array_equal(result, ste(PLAIN))
+    assert result.source.values.tolist() == ["50 1", "50 2", "50 3"]
+    assert result.target_lon.values.tolist() == [1, 2, 3]
+
+
+def test_a_table_from_pandas():
+    table = PLAIN.to_pandas().T.astype({"b": "Float64"}).assign(note="x").to_xarray()
+    table["a"].attrs["sampling_rate"] = 100
+    with pytest.warns(UserWarning, match="'note' are not numeric"):
+        result = ste(table)
+    np.testing.assert_array_equal(result, ste(PLAIN))
+    assert result.sampling_rate == 100
+
+
+@pytest.mark.parametrize("kind", ["netcdf", "memmap"])
+def test_a_file_is_not_read_whole(tmp_path, kind):
+    samples = np.random.default_rng(0).normal(size=(3_000_000, 2)).astype("f4")
+    np.save(tmp_path / "x.npy", samples)
+    xr.DataArray(samples, dims=("time", "channel")).to_netcdf(tmp_path / "x.nc")
+    with xr.open_dataarray(tmp_path / "x.nc") as recording:
+        if kind == "memmap":
+            recording = recording.copy(data=np.load(tmp_path / "x.npy", mmap_mode="r"))
+        expected = ste(xr.DataArray(samples[400:600], dims=recording.dims)).values
+        tracemalloc.start()
+        values = ste(recording)[2:3].values
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+    np.testing.assert_array_equal(values, expected)
+    assert peak < samples.nbytes / 2

@@ -34,7 +34,7 @@ class _Commands(click.Group):
         except (ValueError, KeyError, OSError, ImportError) as error:
             raise click.ClickException(_message(error)) from error
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. The same command resumes an unfinished store.", err=True)
+            click.echo("\nInterrupted. To resume a store, repeat without --overwrite.", err=True)
             sys.exit(130)
 
 

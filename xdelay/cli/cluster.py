@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
 
@@ -49,4 +50,9 @@ def _joined(address: str) -> Iterator[None]:
         except KilledWorker as error:
             raise click.ClickException(
                 f"Workers keep dying on one block, most likely for lack of memory: {error}"
+            ) from error
+        except CancelledError as error:
+            raise click.ClickException(
+                f"The scheduler at {address} has gone. To resume a store, repeat the command "
+                "without --overwrite."
             ) from error

@@ -24,6 +24,8 @@ def find_channels(name: str, wanted: Channels | None, labels: Sequence[Any]) -> 
     exact = {label: position for position, label in enumerate(labels)}
     found: dict[int, None] = {}
     for channel in wanted:
+        if isinstance(channel, bool | np.bool_):
+            raise ValueError(f"{name} holds {channel}: give the channels' names, not a mask.")
         position = exact[channel] if channel in exact else _find_loosely(name, channel, labels)
         if position in found:
             raise ValueError(f"{name} names the channel {labels[position]!r} twice: give it once.")

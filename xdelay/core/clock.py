@@ -93,8 +93,22 @@ class ClockIndex(PandasIndex, metaclass=StandIn):
 
     def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
         label = labels[self.dim]
-        if not isinstance(label, slice) or method is not None or tolerance is not None:
-            return super().sel(labels, method, tolerance)
+        if isinstance(label, slice):
+            if method is None and tolerance is None and (label.step or 1) > 0:
+                return self._sel_slice(label)
+        elif np.ndim(label) == 0:
+            # pandas decides, among the few samples that the label can mean.
+            first = max(0, self._bound(label, "left") - 2)
+            near = self._with(self.clock.ticks[first : self._bound(label, "right") + 2], self.dim)
+            found = PandasIndex(near.index, self.dim).sel(labels, method, tolerance)
+            indexer = found.dim_indexers[self.dim]
+            if isinstance(indexer, slice):
+                start, stop, _ = indexer.indices(len(near.clock.ticks))
+                return IndexSelResult({self.dim: slice(first + start, first + stop)})
+            return IndexSelResult({self.dim: first + indexer})
+        return super().sel(labels, method, tolerance)
+
+    def _sel_slice(self, label: slice) -> IndexSelResult:
         start = None if label.start is None else self._bound(label.start, "left")
         stop = None if label.stop is None else self._bound(label.stop, "right")
         return IndexSelResult({self.dim: slice(start, stop, label.step)})

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 from numbers import Integral
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64
 Lags: TypeAlias = Length | Iterable[Length]
 
 MOST_LAGS = 100_000
+_DURATION = re.compile(r"-?((\d+(\.\d+)?|\.\d+) ?[a-zA-Zµ]+ ?)+|\d+:\d\d:\d\d(\.\d+)?")
 
 
 def _is_integer(value: Any) -> bool:
@@ -29,16 +31,15 @@ def check_integer(name: str, value: Any, lowest: int, highest: int | None = None
 
 def to_seconds(name: str, value: Any) -> float:
     """The seconds in a duration such as "250ms" or a timedelta."""
-    # pandas would read a bare number as nanoseconds.
-    has_unit = isinstance(value, str) and re.search(r"[a-zA-Zµ:]", value)
-    if has_unit or isinstance(value, timedelta | np.timedelta64):
-        text = re.sub(r"(?<=[\d ])d$", "D", value.strip()) if isinstance(value, str) else value
-        try:
-            # pandas drops commas, and would read "1,5s" as 15 s.
-            if not (isinstance(text, str) and "," in text):
-                return float(pd.Timedelta(text) / pd.Timedelta(1, "s"))
-        except (ValueError, TypeError, OverflowError):
-            pass
+    # pandas would read a bare number as nanoseconds, and "1,5s" or "1 5s" as 15 s.
+    is_text = isinstance(value, str) and _DURATION.fullmatch(value.strip())
+    if is_text or isinstance(value, timedelta | np.timedelta64):
+        text = value
+        if is_text:
+            text = re.sub(r"(?<!\d)\.", "0.", re.sub(r"(?<=[\d ])d\b", "D", value.strip()))
+        with suppress(ValueError, TypeError, OverflowError):
+            if math.isfinite(seconds := pd.Timedelta(text) / pd.Timedelta(1, "s")):
+                return float(seconds)
     raise ValueError(
         f"{name}={value!r} is no length: give whole samples as an integer, or a duration with "
         "its unit, such as '250ms' or '20.48s'."

@@ -64,7 +64,7 @@ class Plan:
         cell = [(size,) for size in self.measure.cell_shape]
         chunks = (*batch, *([] if self.precut else [windows]), sources, targets, *cell)
         graph = HighLevelGraph.from_collections(
-            self._name, DeferredGraph(self._result_graph), dependencies=[self.samples]
+            self._name, DeferredGraph(self._result_graph, self), dependencies=[self.samples]
         )
         array = da.Array(graph, self._name, chunks, meta=np.empty((0,) * len(chunks), self.dtype))
         if self.measure.companions:
@@ -73,7 +73,12 @@ class Plan:
             )
         return selectable(array, self)
 
+    def selection(self) -> Any:
+        names = ([str(self.channels[c]) for c in side] for side in (self.sources, self.targets))
+        return [*names, self.part]
+
     def digests(self) -> dict[str, str]:
+        """Read the input, and return a hash of each channel's windows."""
         name, graph = f"digest-{self._token}", Graph()
         leading = [*map(len, self.batch), len(self.starts)]
         numbers = np.arange(math.prod(leading)).reshape(leading)
@@ -164,6 +169,12 @@ class Plan:
                     key, tasks.fill_block, prepared, *layout, self.measure, self.dtype, version
                 )
         return graph
+
+
+def plans_in(array: da.Array) -> list[Plan]:
+    """The measures that an array is derived from, by whichever steps."""
+    graphs = (getattr(layer, "mapping", None) for layer in array.dask.layers.values())
+    return [g.owner for g in graphs if isinstance(g, DeferredGraph) and isinstance(g.owner, Plan)]
 
 
 def _add_up(sums: Sequence[dict[int, int]]) -> Counter[int]:

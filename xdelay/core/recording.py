@@ -1,5 +1,6 @@
 """Every accepted shape of recording, brought into one."""
 
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any, TypeAlias
 import dask.array as da
 import numpy as np
 import xarray as xr
+from xarray.indexes import PandasMultiIndex
 
 from xdelay.core.channels import listing
 from xdelay.core.clock import regular_time
@@ -40,15 +42,36 @@ class Recording:
 
     def lazy(self) -> da.Array:
         """The samples as a Dask array, in bounded blocks unless the user chose the chunks."""
-        variable = self.signal.variable
-        if variable.chunks is None:
-            # Whole rows of samples, for as many channels and trials as fit.
-            chunks, room = {}, BLOCK_SAMPLES
-            for dim in ["channel", "time", *reversed(variable.dims[:-2])]:
-                chunks[dim] = max(1, min(variable.sizes[dim], room))
-                room //= chunks[dim]
-            variable = variable.chunk(chunks)
-        return variable.data
+        return _chunked(self.signal.variable, "time", "channel").data
+
+
+def _chunked(variable: xr.Variable, dim: Hashable, channel_dim: Hashable) -> xr.Variable:
+    if variable.chunks is not None:
+        return variable
+    # Whole rows of samples, for as many channels and trials as fit.
+    chunks, room = {}, BLOCK_SAMPLES
+    for name in dict.fromkeys([channel_dim, dim, *reversed(variable.dims)]):
+        chunks[name] = max(1, min(variable.sizes[name], room))
+        room //= chunks[name]
+    if variable._in_memory and _is_mapped(variable.data):
+        # Dask would hash and copy an array, and so read the whole file.
+        sizes = tuple(chunks[name] for name in variable.dims)
+        return variable.copy(data=da.from_array(_Mapped(variable.data), sizes, name=False))
+    return variable.chunk(chunks)
+
+
+def _is_mapped(array: Any) -> bool:
+    return isinstance(array, np.memmap) or (
+        isinstance(array, np.ndarray) and _is_mapped(array.base)
+    )
+
+
+class _Mapped:
+    def __init__(self, array: np.ndarray) -> None:
+        self.array, self.shape, self.dtype, self.ndim = array, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.array(self.array[index])
 
 
 def make_recording(
@@ -103,6 +126,12 @@ def as_recording(
     _check_signal(signal, dim, channel_dim)
     attrs = {**data.attrs, **signal.attrs}
     timeline = read_timeline(signal, dim, sampling_rate, attrs.get("sampling_rate"))
+
+    if not signal.variable._in_memory:  # Transposed first, it would be read whole.
+        signal = signal.copy(deep=False, data=_chunked(signal.variable, dim, channel_dim).data)
+    if isinstance(signal.xindexes.get(channel_dim), PandasMultiIndex):
+        names = [" ".join(map(str, levels)) for levels in signal[channel_dim].values]
+        signal = signal.reset_index(channel_dim).assign_coords({channel_dim: label_array(names)})
 
     renamed = {old: new for old, new in [(channel_dim, "channel"), (dim, "time")] if old != new}
     for name in set(renamed.values()) - set(renamed):
@@ -167,7 +196,16 @@ def _signal_of(
             f"With one variable per channel, all need the same dimensions, but there are {shapes}. "
             "Select the variables first, or give var= and channel_dim=."
         )
+    if others := [n for n in data if dim in data[n].dims and n not in series and n != bounds]:
+        warnings.warn(f"{listing(others)} are not numeric, and no channels.", stacklevel=5)
     data = data[series].drop_vars(channel_dim, errors="ignore")
+    for name in series:
+        if not isinstance(data[name].dtype, np.dtype):  # pandas' nullable numbers
+            data[name] = data[name].dims, data[name].data.to_numpy(float, na_value=np.nan)
+    rates = {data[name].attrs.get("sampling_rate") for name in series} - {None}
+    if len(rates) > 1:
+        raise ValueError(f"The variables differ in their attribute sampling_rate: {sorted(rates)}.")
+    data = data.assign_attrs(sampling_rate=rates.pop()) if rates else data
     if any(data[name].encoding.get("source") and data[name].chunks is None for name in series):
         # Stacking would read variables that are still in their file.
         rows = data[series[0]].size // data.sizes[dim] * len(series)

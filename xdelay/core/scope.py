@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from xdelay.core.channels import Channels, find_channels
+from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.cutting import cut_windows
 from xdelay.core.durations import Length
 from xdelay.core.recording import Data, Recording, as_recording, label_array
@@ -117,7 +117,12 @@ def make_scope(
     dim: Hashable = "time",
     channel_dim: Hashable = "channel",
     sampling_rate: float | None = None,
+    **unknown: Any,
 ) -> Scope:
+    if unknown:
+        raise TypeError(
+            f"This measure got an unexpected keyword argument {listing(list(unknown))}."
+        )
     recording = as_recording(
         data, var=var, dim=dim, channel_dim=channel_dim, sampling_rate=sampling_rate
     )

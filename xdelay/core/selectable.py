@@ -1,6 +1,7 @@
 """A Dask array that, when indexed, plans a smaller computation instead of slicing blocks."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Protocol
@@ -23,8 +24,8 @@ class Origin(Protocol):
 
     def array(self) -> da.Array: ...
 
-    def digests(self) -> dict[str, str]:
-        """Read the input, and return a hash of each channel's samples."""
+    def selection(self) -> Any:
+        """Which part of the measure's values this is, as plain JSON values."""
 
 
 class SelectableArray(da.Array, metaclass=StandIn):
@@ -39,59 +40,64 @@ class SelectableArray(da.Array, metaclass=StandIn):
         if origin is None or not all(_is_plain(item) for item in index):
             return super().__getitem__(index)
         index = normalize_index(index, self.shape)
-        if len(index) != self.ndim or sum(np.ndim(item) > 0 for item in index) > 1:
+        picks = [np.arange(size)[item] for size, item in zip(self.shape, index, strict=True)]
+        # Two arrays index point by point, which is left to Dask.
+        arrays = sum(np.ndim(item) > 0 for item in index)
+        if arrays > 1 or any(pick.ndim > 1 or pick.size == 0 for pick in picks):
             return super().__getitem__(index)
-
-        positions, rest = [], list(index)
-        for axis, item in enumerate(index[: origin.n_axes]):
-            wanted = np.arange(self.shape[axis])[item]
-            distinct, order = np.unique(wanted, return_inverse=True)
-            positions.append(distinct)
-            in_order = np.array_equal(distinct, wanted)
-            rest[axis] = 0 if np.ndim(wanted) == 0 else slice(None) if in_order else order
-            if isinstance(item, slice) and not in_order:
-                rest[axis] = slice(None, None, -1)
-        sizes = tuple(map(len, positions))
-        if 0 in sizes:
-            return super().__getitem__(index)
-        if sizes == self.shape[: origin.n_axes]:
-            narrowed = self
-        else:
-            origin = origin.take(positions)
-            narrowed = origin.array()
-        if all(isinstance(item, slice) and item == slice(None) for item in rest):
-            return narrowed
-        sliced = da.Array.__getitem__(narrowed, tuple(rest))
-        if any(np.ndim(item) > 0 or item == slice(None, None, -1) for item in rest):
-            return sliced
-        return selectable(sliced, _Sliced(origin, tuple(rest)))
+        if all(map(_is_whole, picks, self.shape)):
+            return self
+        return _pick(origin, self.shape, picks).array()
 
     def copy(self) -> da.Array:
         origin = origin_of(self)
         return super().copy() if origin is None else selectable(self, origin)
 
 
-class _Sliced:
-    """An origin with some narrowed axes dropped, or its other axes sliced: still narrowable."""
+def _pick(origin: Origin, shape: Sequence[int], picks: Sequence[np.ndarray]) -> Origin:
+    """The origin of outer indexing by `picks`, in which a single number drops its axis."""
+    rest, sizes, positions = list(picks), list(shape), []
+    for axis in range(origin.n_axes):
+        distinct, order = np.unique(picks[axis], return_inverse=True)
+        positions.append(distinct)
+        rest[axis], sizes[axis] = order.reshape(picks[axis].shape), distinct.size
+    if sizes != list(shape):
+        origin = origin.take(positions)
+    return origin if all(map(_is_whole, rest, sizes)) else _Picked(origin, sizes, rest)
 
-    def __init__(self, whole: Origin, index: tuple[Any, ...]) -> None:
-        self.whole, self.index = whole, index
-        self.kept = [isinstance(item, slice) for item in index[: whole.n_axes]]
+
+@dataclass(frozen=True)
+class _Picked:
+    """What narrowing cannot do: dropping and reordering axes, and picking lags."""
+
+    whole: Origin
+    shape: Sequence[int]
+    picks: Sequence[np.ndarray]
 
     @property
     def n_axes(self) -> int:
-        return sum(self.kept)
+        return sum(pick.ndim for pick in self.picks[: self.whole.n_axes])
 
     def take(self, positions: Sequence[np.ndarray]) -> Origin:
-        rest = iter(positions)
-        filled = [next(rest) if kept else np.zeros(1, int) for kept in self.kept]
-        return _Sliced(self.whole.take(filled), self.index)
+        rest, picks = iter(positions), list(self.picks)
+        for axis in range(self.whole.n_axes):
+            picks[axis] = picks[axis][next(rest)] if picks[axis].ndim else picks[axis]
+        return _pick(self.whole, self.shape, picks)
 
     def array(self) -> da.Array:
-        return selectable(da.Array.__getitem__(self.whole.array(), self.index), self)
+        array = self.whole.array()
+        for axis, pick in reversed(list(enumerate(self.picks))):
+            if not _is_whole(pick, self.shape[axis]):
+                item = pick if pick.ndim else int(pick)
+                array = da.Array.__getitem__(array, (*[slice(None)] * axis, item))
+        return selectable(array, self)
 
-    def digests(self) -> dict[str, str]:
-        return self.whole.digests()
+    def selection(self) -> Any:
+        return [self.whole.selection(), [pick.tolist() for pick in self.picks]]
+
+
+def _is_whole(pick: np.ndarray, size: int) -> bool:
+    return np.array_equal(pick, np.arange(size))
 
 
 def _is_plain(item: Any) -> bool:
@@ -112,10 +118,13 @@ def origin_of(array: Any) -> Origin | None:
 
 
 class DeferredGraph(Mapping[Any, Any]):
-    """Tasks that are only written when needed: a result that is narrowed first never needs them."""
+    """Tasks that are only written when needed: a result that is narrowed first never needs them.
 
-    def __init__(self, build: Callable[[], dict[Any, Any]]) -> None:
-        self._build = build
+    `owner` is what they are written from, for those who find this in a larger graph.
+    """
+
+    def __init__(self, build: Callable[[], dict[Any, Any]], owner: Any = None) -> None:
+        self._build, self.owner = build, owner
 
     @cached_property
     def _tasks(self) -> dict[Any, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -88,5 +89,5 @@ class _Difference:
         mirror = backward.swapaxes(self.n_axes - 2, self.n_axes - 1)
         return selectable(_subtract(forward, mirror), self)
 
-    def digests(self) -> dict[str, str]:
-        return self.forward.digests()
+    def selection(self) -> Any:
+        return {"difference": self.forward.selection()}

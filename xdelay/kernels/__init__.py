@@ -1,1 +1,1 @@
-"""Compiled loops: NumPy in, NumPy out. Importing a module of this package imports Numba."""
+"""Compiled loops: NumPy in, NumPy out. Most modules here import Numba."""

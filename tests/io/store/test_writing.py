@@ -120,7 +120,7 @@ def reordered():
         (lambda: jobs.job().isel(source=[1, 0, 2]), "coordinate source is"),
         (lambda: jobs.job(jobs.recording()[:, :2000]), r"coordinate window .*24 values.*20 values"),
         (lambda: jobs.job().delay.directionality(), "holds 'cov', not 'directionality'"),
-        (lambda: jobs.job().copy(data=jobs.job().data * 2), "steps from it to this array"),
+        (lambda: jobs.job().copy(data=jobs.job().data * 2), "steps from the measure to this array"),
         (edited, r"samples of '\$b' are not the same"),
         (reordered, "samples of 'a' are not the same"),
     ],
@@ -153,7 +153,15 @@ def test_what_is_not_our_store_is_never_overwritten(tmp_path, name, overwrite):
     assert jobs.contents(tmp_path) == before
 
 
-@pytest.mark.parametrize("opener", [xdelay.open_result, lambda path: xr.open_zarr(path)["cov"]])
+@pytest.mark.parametrize(
+    "opener",
+    [
+        xdelay.open_result,
+        lambda path: dask.optimize(xdelay.open_result(path))[0],
+        lambda path: xr.open_dataset(path, engine="zarr", chunks={}, inline_array=True)["cov"],
+        lambda path: xr.DataArray(da.from_zarr(path / "cov")),
+    ],
+)
 def test_a_store_is_not_overwritten_by_what_is_read_from_it(unbroken, opener):
     with pytest.raises(ValueError, match="is read from"):
         (opener(unbroken) * 2).delay.to_zarr(unbroken, overwrite=True)
@@ -190,3 +198,58 @@ def test_a_later_format_is_refused(unfinished):
     (unfinished / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
         xdelay.open_result(unfinished)
+
+
+@pytest.mark.parametrize(
+    "other", [{"source": 1, "target": 0, "u": 0}, {"source": 0, "target": 1, "u": 1}]
+)
+def test_selections_differ_even_without_their_labels(tmp_path, other):
+    jobs.job().isel(source=0, target=1, u=0, drop=True).delay.to_zarr(tmp_path / "out.zarr")
+    with pytest.raises(ValueError, match="the selection"):
+        jobs.job().isel(other, drop=True).delay.to_zarr(tmp_path / "out.zarr")
+
+
+def test_a_derived_result_notices_samples_that_changed_behind_dask(tmp_path):
+    jobs.recording().drop_vars("channel").rename("x").to_zarr(
+        tmp_path / "in.zarr", consolidated=False
+    )
+    mean = jobs.job(xr.open_zarr(tmp_path / "in.zarr", consolidated=False)).mean("window")
+    mean.delay.to_zarr(tmp_path / "out.zarr")
+    zarr.open_array(tmp_path / "in.zarr" / "x")[2, 5] = 0
+    with pytest.raises(ValueError, match="samples of '2' are not the same"):
+        mean.delay.to_zarr(tmp_path / "out.zarr")
+    shutil.rmtree(tmp_path / "in.zarr")
+    with pytest.raises(FileNotFoundError, match="cannot see the input"):
+        mean.delay.to_zarr(tmp_path / "other.zarr")
+
+
+def test_what_users_made_of_a_store_is_theirs(unbroken, tmp_path):
+    (xr.open_zarr(unbroken) * 100).to_zarr(tmp_path / "theirs.zarr", consolidated=False)
+    with pytest.raises(FileExistsError, match="not an xdelay store"):
+        jobs.job().delay.to_zarr(tmp_path / "theirs.zarr", overwrite=True)
+    path = Path(shutil.copytree(unbroken, tmp_path / "out.zarr"))
+    (path / "notes.txt").write_text("precious")
+    with pytest.raises(FileExistsError, match=r"also holds 'notes\.txt'"):
+        jobs.job().delay.to_zarr(path, overwrite=True)
+    with pytest.raises(ValueError, match="overwrite='a'"):
+        jobs.job().delay.to_zarr(path, "a")
+
+
+def test_a_copy_that_lacks_a_block_is_refused(unbroken, tmp_path):
+    path = Path(shutil.copytree(unbroken, tmp_path / "out.zarr"))
+    (path / "cov/c/7/0/0/0").unlink()
+    for action in (xdelay.open_result, jobs.job().delay.to_zarr):
+        with pytest.raises(ValueError, match="1 of the 24 blocks of 'cov' are gone"):
+            action(path)
+
+
+def test_masks_bins_stacks_and_odd_attributes_are_stored(tmp_path):
+    result = jobs.job().assign_attrs(file=Path("night.edf"))
+    mask = (result > 0).stack(pair=("source", "target")).delay.to_zarr(tmp_path / "mask.zarr")
+    assert store_status(tmp_path / "mask.zarr").blocks == 24
+    assert mask.dtype == bool
+    np.testing.assert_array_equal(mask, (result > 0).stack(pair=("source", "target")))
+    binned = result.groupby_bins("u", [0, 20, 40]).mean(keep_attrs=True)
+    stored = binned.delay.to_zarr(tmp_path / "bins.zarr")
+    assert stored.u_bins.values.tolist() == ["(0, 20]", "(20, 40]"]
+    assert stored.attrs["file"] == "night.edf"

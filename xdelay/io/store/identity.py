@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
+from xdelay.core.plan import plans_in
 from xdelay.core.selectable import origin_of
 
 
@@ -19,7 +20,7 @@ def describe(dataset: xr.Dataset, blockwise: Collection[str]) -> dict[str, Any]:
         if name not in blockwise:
             labels[str(name)] = f"{_preview(variable.values)} #{_hash(variable.values)}"
         if name in dataset.data_vars:
-            attrs = {str(key): _plain(value) for key, value in variable.attrs.items()}
+            attrs = {str(key): plain(value) for key, value in variable.attrs.items()}
             parameters = json.loads(attrs.pop("parameters", "{}"))
             layout = {"dimensions": [[str(dim), size] for dim, size in variable.sizes.items()]}
             settings[str(name)] = {**attrs, **parameters, **layout, "dtype": variable.dtype.name}
@@ -27,16 +28,21 @@ def describe(dataset: xr.Dataset, blockwise: Collection[str]) -> dict[str, Any]:
 
 
 def digest_inputs(dataset: xr.Dataset, names: Collection[str]) -> dict[str, dict[str, Any]]:
-    """Hash the samples behind each array. The file's name and place play no part."""
+    """Hash the samples behind each array, and the steps from the measure to the array."""
     digests: dict[str, dict[str, Any]] = {}
     for name in names:
         data = dataset[name].data
-        if (origin := origin_of(data)) is not None:
-            digests[name] = {"channels": origin.digests()}
-        elif isinstance(data, np.ndarray):
-            digests[name] = {"values": _hash(data)}
-        else:
-            digests[name] = {"graph": data.name}
+        if isinstance(data, np.ndarray):
+            digests[name] = {"channels": {}, "steps": _hash(data)}
+            continue
+        channels: dict[str, list[str]] = {}
+        for plan in plans_in(data):
+            for channel, digest in plan.digests().items():
+                channels[channel] = sorted([*channels.get(channel, []), digest])
+        # Steps that Dask took are known by the graph's name only, which includes the file's.
+        origin = origin_of(data)
+        steps = data.name if origin is None else _hash(np.array(json.dumps(origin.selection())))
+        digests[name] = {"channels": channels, "steps": steps}
     return digests
 
 
@@ -68,12 +74,10 @@ def _changes(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:
 
 
 def _changed_input(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
-    if "channels" in stored and "channels" in wanted:
-        changed = [
-            c for c, digest in wanted["channels"].items() if stored["channels"].get(c) != digest
-        ]
+    before, now = stored["channels"], wanted["channels"]
+    if changed := [channel for channel in now if before.get(channel, now[channel]) != now[channel]]:
         return f"the input has changed: the samples of {listing(changed)} are not the same"
-    return "the input, or the steps from it to this array, have changed"
+    return "the selection, the steps from the measure to this array, or their input have changed"
 
 
 def _short(value: Any) -> str:
@@ -96,6 +100,10 @@ def _hash(values: np.ndarray) -> str:
     return hashlib.sha256(json.dumps([str(v) for v in values.flat]).encode()).hexdigest()[:12]
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """As it will come back from JSON."""
-    return json.loads(json.dumps(value, default=lambda item: np.asarray(item).tolist()))
+
+    def convert(item: Any) -> Any:
+        return item.tolist() if isinstance(item, np.ndarray | np.generic) else str(item)
+
+    return json.loads(json.dumps(value, default=convert))

@@ -29,6 +29,8 @@ class Location:
     def of(cls, store: StoreLike, storage_options: Mapping[str, Any] | None = None) -> "Location":
         if isinstance(store, LocalStore):
             store = store.root
+        if isinstance(store, FsspecStore) and "file" in store.fs.protocol:
+            store = store.path
         if isinstance(store, Store):
             return cls(store)
         if not isinstance(store, str | os.PathLike) or not os.fspath(store):
@@ -72,7 +74,14 @@ class Location:
             if isinstance(self.store, FsspecStore):
                 self.store.fs.invalidate_cache()  # Workers write behind this listing's back.
             names = sync(_collect(self.store.list_dir(prefix)))
-        return [name for name in names if name and name != _LOCK and not _PARTIAL.fullmatch(name)]
+        return [name for name in names if _counts(name)]
+
+    def count(self, prefix: str) -> int:
+        """How many keys there are under `prefix`, at any depth."""
+        if self.folder is None:
+            keys = sync(_collect(self.store.list_prefix(f"{prefix}/")))
+            return sum(_counts(key.rpartition("/")[2]) for key in keys)
+        return sum(_counts(name) for *_, names in os.walk(self.folder / prefix) for name in names)
 
     def remove(self, name: str) -> None:
         """Remove a key, or everything under it."""
@@ -126,6 +135,10 @@ class Location:
             with suppress(OSError):  # Windows cannot remove an open file.
                 (self.folder / _LOCK).unlink()
             lock.release()
+
+
+def _counts(name: str) -> bool:
+    return name not in ("", _LOCK, ".DS_Store") and not _PARTIAL.fullmatch(name)
 
 
 async def _collect(names: AsyncIterator[str]) -> list[str]:

@@ -10,6 +10,8 @@ from xdelay.io.store.location import Location
 
 FORMAT = 1
 ROOT = "zarr.json"
+# An empty group. xarray copies the root's attributes into stores of the user's own, but not this.
+MARK = "xdelay"
 
 State = Literal["creating", "running", "complete"]
 
@@ -36,6 +38,23 @@ class Manifest:
     def blockwise(self) -> list[str]:
         """The names of all arrays that workers write."""
         return [n for name, array in self.arrays.items() for n in [name, *array["companions"]]]
+
+    @property
+    def entries(self) -> set[str]:
+        """Everything that lies directly in the store."""
+        return {ROOT, MARK, *self.blockwise, *self.identity["labels"]}
+
+    def check_whole(self, location: Location) -> None:
+        """Refuse a complete store that has lost blocks, which would read as NaN."""
+        for name, array in self.arrays.items() if self.state == "complete" else ():
+            expected = math.prod(self.grid(name))
+            for member in [name, *array["companions"]]:
+                if (found := location.count(f"{member}/c")) < expected:
+                    raise ValueError(
+                        f"{location} is damaged: {expected - found} of the {expected} blocks of "
+                        f"{member!r} are gone. If it is a copy, copy it again; else compute it "
+                        "again with overwrite=True."
+                    )
 
     def grid(self, name: str) -> tuple[int, ...]:
         shape, chunks = self.arrays[name]["shape"], self.arrays[name]["chunks"]
@@ -92,6 +111,8 @@ def read_manifest(location: Location) -> Manifest | None:
             f"{location} has store format {version!r}, and this xdelay knows format {FORMAT}. "
             "Upgrade xdelay."
         )
+    if attrs.get("xdelay_state") != "creating" and location.get(f"{MARK}/{ROOT}") is None:
+        return None
     try:
         return Manifest(attrs["xdelay_state"], **json.loads(attrs["xdelay_manifest"]))
     except (ValueError, KeyError, TypeError) as error:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
-import zarr
 from dask.base import tokenize
 
 from xdelay.io.store.location import Location, StoreLike
@@ -30,6 +29,7 @@ def store_status(store: StoreLike) -> StoreStatus | None:
 
 
 def _status(location: Location, manifest: Manifest) -> StoreStatus:
+    manifest.check_whole(location)
     finished = {} if manifest.state == "creating" else manifest.finished_blocks(location)
     return StoreStatus(
         FORMAT,
@@ -84,8 +84,8 @@ def open_result(
             zarr_format=3,
             decode_timedelta=None,
         )
-    token = tokenize(manifest.run, status.finished_blocks)
-    dataset = _with_blocks(dataset, manifest, f"{_prefix(location)}{token}")
+    token = tokenize(str(location), manifest.run, status.finished_blocks)
+    dataset = _with_blocks(dataset, manifest, f"stored-{token}")
     result = dataset if manifest.variable is None else dataset[manifest.variable]
     return result if status.complete else result.assign_attrs(unfinished=progress)
 
@@ -106,24 +106,3 @@ def _with_blocks(dataset: xr.Dataset, manifest: Manifest, name: str) -> xr.Datas
     for key in ("xdelay_format", "xdelay_state", "xdelay_manifest"):
         del dataset.attrs[key]
     return dataset
-
-
-def _prefix(location: Location) -> str:
-    return f"stored-{tokenize(str(location))}-"
-
-
-def reads_from(dataset: xr.Dataset, location: Location) -> bool:
-    """Whether computing `dataset` would read the store, however that was opened."""
-    graph = dataset.__dask_graph__()
-    for name, layer in graph.layers.items() if graph is not None else ():
-        if _prefix(location) in str(name):
-            return True
-        if str(name).startswith("original-"):
-            for array in layer.values():
-                # xarray and Dask wrap the Zarr array in several adapters.
-                while array is not None and not isinstance(array, zarr.Array):
-                    inner = (getattr(array, a, None) for a in ("array", "_array", "value"))
-                    array = next((item for item in inner if item is not None), None)
-                if array is not None and str(Location.of(array.store)) == str(location):
-                    return True
-    return False

@@ -12,7 +12,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
 from xdelay.io.store.location import Location
-from xdelay.io.store.manifest import ROOT, Manifest
+from xdelay.io.store.manifest import MARK, ROOT, Manifest
 
 
 def render(dataset: xr.Dataset, manifest: Manifest) -> dict[str, bytes]:
@@ -25,7 +25,7 @@ def render(dataset: xr.Dataset, manifest: Manifest) -> dict[str, bytes]:
             template[member] = variable.copy(data=placeholder)
             encoding[member] = {
                 "chunks": tuple(array["chunks"]),
-                "fill_value": np.nan,
+                "fill_value": np.nan if variable.dtype.kind == "f" else 0,
                 # Results hardly compress, so the fastest codec; the checksum catches damage.
                 "compressors": [
                     BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
@@ -55,6 +55,7 @@ def create(location: Location, files: dict[str, bytes], manifest: Manifest) -> N
     for key, value in files.items():
         if key != ROOT:
             location.put(key, value)
+    location.put(f"{MARK}/{ROOT}", b'{"zarr_format": 3, "node_type": "group"}')
     _publish(location, files, replace(manifest, state="running"))
 
 

@@ -7,16 +7,23 @@ from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import dask.array as da
+import numpy as np
+import pandas as pd
 import xarray as xr
 from dask.utils import format_bytes
+from xarray.indexes import PandasMultiIndex
 
+from xdelay.core.channels import listing
+from xdelay.core.checks import check_flag
+from xdelay.core.recording import label_array
 from xdelay.core.running import check_workers, progress_bar, run_tasks
 from xdelay.io.store import skeleton
 from xdelay.io.store.blocks import write_graph
-from xdelay.io.store.identity import describe, differences, digest_inputs
+from xdelay.io.store.identity import describe, differences, digest_inputs, plain
 from xdelay.io.store.location import Location, StoreLike
-from xdelay.io.store.manifest import Manifest, read_manifest
-from xdelay.io.store.reading import open_result, reads_from
+from xdelay.io.store.manifest import MARK, Manifest, read_manifest
+from xdelay.io.store.reading import open_result
+from xdelay.io.store.sources import check_sources
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
@@ -62,9 +69,11 @@ def to_zarr(
         If the result does not fit on the disk.
     """
     location = Location.of(store, storage_options)
+    overwrite = check_flag("overwrite", overwrite)
+    if not location.store.supports_deletes:
+        raise ValueError(f"{location} cannot remove keys, which a run needs: use a folder.")
     dataset, wanted = _plan(result)
-    if overwrite and reads_from(dataset, location):
-        raise ValueError(f"This result is read from {location}: write it to another store.")
+    check_sources(dataset, location if overwrite else None)
     _check_space(dataset, location, _resumable(location, wanted, overwrite) or wanted, overwrite)
     check_workers()
     inputs = digest_inputs(dataset, wanted.arrays)
@@ -95,13 +104,11 @@ def _plan(result: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, Manifest]:
         dataset = result.to_dataset(name=variable).drop_encoding()
     else:
         variable, dataset = None, result.drop_encoding()
-    for name in dataset.variables:
-        if not isinstance(name, str) or not name.strip(".") or {"/", "\\"} & set(name):
-            raise ValueError(f"{name!r} cannot name an array in a store: rename it.")
+    dataset = _storable(dataset)
     spare = [name for name, coordinate in dataset.coords.items() if coordinate.chunks]
     arrays: dict[str, dict[str, Any]] = {}
     for name, array in dataset.data_vars.items():
-        if array.dtype.kind == "f" and array.ndim and array.size:
+        if array.dtype.kind in ("fiub" if array.chunks else "f") and array.ndim and array.size:
             companions = [c for c in spare if dataset[c].dims == array.dims]
             companions = [c for c in companions if dataset[c].dtype.kind == "f"]
             spare = [c for c in spare if c not in companions]
@@ -122,6 +129,24 @@ def _plan(result: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, Manifest]:
     return dataset, replace(manifest, identity=describe(dataset, manifest.blockwise))
 
 
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """Labels that only pandas knows become plain ones, and attributes that JSON lacks, text."""
+    for name in dataset.variables:
+        if not isinstance(name, str) or name.strip(".") in ("", MARK) or {"/", "\\"} & set(name):
+            raise ValueError(f"{name!r} cannot name an array in a store: rename it.")
+    stacked = [
+        dim for dim in dataset.dims if isinstance(dataset.xindexes.get(dim), PandasMultiIndex)
+    ]
+    dataset = dataset.reset_index(stacked).copy()
+    for holder in [dataset, *dataset.variables.values()]:
+        holder.attrs = {key: plain(value) for key, value in holder.attrs.items()}
+    for name, variable in list(dataset.variables.items()):
+        if not isinstance(variable.dtype, np.dtype):  # Categories, or the intervals of bins.
+            labels = [str(x) if isinstance(x, pd.Interval) else x for x in variable.data]
+            dataset[name] = xr.Variable(variable.dims, label_array(labels), variable.attrs)
+    return dataset
+
+
 def _resumable(location: Location, wanted: Manifest, overwrite: bool) -> Manifest | None:
     """The store's manifest if it is to be resumed; None if it is to be created."""
     found = read_manifest(location)
@@ -130,7 +155,14 @@ def _resumable(location: Location, wanted: Manifest, overwrite: bool) -> Manifes
             f"{location} exists and is not an xdelay store, so it is never overwritten. Choose "
             "another path, or remove it yourself."
         )
-    if found is None or overwrite or found.state == "creating":
+    if found is None or found.state == "creating":
+        return None
+    if overwrite:
+        if foreign := sorted(set(location.names()) - found.entries):
+            raise FileExistsError(
+                f"{location} also holds {listing(foreign)}, which xdelay did not write, so it is "
+                "not overwritten. Move that away, or choose another store."
+            )
         return None
     if changes := differences(found.identity, wanted.identity):
         raise StoreMismatchError(
