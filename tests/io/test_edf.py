@@ -332,3 +332,11 @@ def test_a_few_signals_of_large_records(tmp_path, width, rows):
     signals = {f"C{n}": row for n, row in enumerate(values)}
     signal = open_recording(write_edf(tmp_path / "x.edf", signals, 3, width=width)).signal
     assert_array_equal(signal[rows, 100:1300], values[rows, 100:1300])
+
+
+def test_reading_on_a_system_without_pread(tmp_path, monkeypatch):
+    monkeypatch.setattr("xdelay.io.files._HAS_PREAD", False)
+    values = noise(400)
+    assert_array_equal(
+        open_recording(write_edf(tmp_path / "x.edf", {"A": values})).signal[0], values
+    )

@@ -304,3 +304,8 @@ def test_a_row_for_each_time_and_channel_is_refused(read, key, labels):
 def test_the_date_format_that_gets_furthest_names_the_fault(read):
     with pytest.raises(ValueError, match=r"line 4.*backwards"):
         read("date", ["01/12/2024", "01/14/2024", "01/13/2024"])
+
+
+def test_a_rate_that_runs_past_the_last_date_is_refused(read):
+    with pytest.raises(ValueError, match="after the year 2261"):
+        read("date", DATES, sampling_rate=1e-12)

@@ -202,3 +202,10 @@ def test_bad_arguments(call, message):
 )
 def test_the_first_parameter_is_named_as_in_the_measures(name):
     assert next(iter(inspect.signature(getattr(xdelay, name)).parameters)) == "recording"
+
+
+def test_the_rate_that_a_refusal_suggests_works():
+    x = xr.DataArray(np.zeros((1, 300)), dims=("channel", "time"), attrs={"sampling_rate": 100})
+    with pytest.raises(ValueError, match=r"such as 33\.333333333333,"):
+        xdelay.downsample(x, 33.33333)
+    assert xdelay.downsample(x, 33.333333333333).sizes["time"] == 100

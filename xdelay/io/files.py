@@ -1,10 +1,12 @@
-"""Input files: finding them, and making sure that they stay what they were when opened."""
+"""Input files, which must stay what they were when opened."""
 
 import os
 import socket
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
+
+_HAS_PREAD = hasattr(os, "pread")  # One call of the system in place of two; Windows has none.
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,9 @@ class Stamp:
 
 def read_at(file: FileIO, offset: int, size: int) -> bytes:
     """Exactly `size` bytes from `offset` on."""
-    file.seek(offset)
-    data = file.read(size)
+    data = os.pread(file.fileno(), size, offset) if _HAS_PREAD else b""
     while len(data) < size:
+        file.seek(offset + len(data))
         more = file.read(size - len(data))
         if not more:
             raise ValueError(f"{file.name} was cut short while it was read: open it again.")

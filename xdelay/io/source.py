@@ -31,6 +31,13 @@ class Source:
         """The recording, with `data` as its samples, or else a Dask array."""
         data = as_dask(self.samples) if data is None else data
         start = 0.0 if self.start is None else self.start
+        if isinstance(start, np.datetime64) and self.rate is not None:
+            end = start.astype("M8[s]").astype(float) + self.samples.size / self.rate
+            if end > np.iinfo(np.int64).max / 1e9:
+                raise ValueError(
+                    f"At {self.rate:g} Hz, {self.name} would end after the year 2261, the limit "
+                    "for dates. Check the sampling rate."
+                )
         recording = make_recording(data, self.channels, self.rate, start)
         if self.rate is None and self.times is not None:
             recording = recording.assign_coords(time=self.times)

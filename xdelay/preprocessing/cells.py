@@ -78,7 +78,8 @@ def apply_in_cells(
     chunks = [tuple(map(len, blocks)) for blocks in groups]
     if operation.n_channels is not None:
         chunks[-1] = (operation.n_channels,)
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[samples])
+    inputs: list[Any] = [samples]  # By Dask's own annotations, its arrays are no collections.
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=inputs)
     return da.Array(layers, name, (*chunks, tuple(counts)), meta=np.empty((0,) * samples.ndim))
 
 

@@ -82,9 +82,10 @@ def _ratio(recording: Recording, rate: float | None, factor: int | None) -> Frac
         raise ValueError(f"rate={rate!r} is above the recording's {old:g} Hz: give a lower one.")
     ratio = Fraction(new / old).limit_denominator(_MOST_TERM)
     if abs(ratio * old / new - 1) > 1e-12:
+        factor = min(round(old / new), _MOST_TERM)
         raise ValueError(
-            f"rate={rate!r} is no simple fraction of {old:.12g} Hz. Give another rate, or "
-            f"factor={min(round(old / new), _MOST_TERM)}."
+            f"rate={rate!r} is no simple fraction of {old:.12g} Hz. Give another rate, such as "
+            f"{old / factor:.14g}, which is the same as factor={factor}."
         )
     return ratio
 

@@ -58,8 +58,9 @@ def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
         raw.variables, raw.attrs, decode_timedelta=False
     )
     labels = {*names, *raw.coords, *(name for name in raw if "cf_role" in raw[name].attrs)}
-    coords = {name: variables.pop(name) for name in list(variables) if name in labels}
-    dataset = xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    coords = {name: variable for name, variable in variables.items() if name in labels}
+    series = {name: variable for name, variable in variables.items() if name not in labels}
+    dataset = xr.Dataset(series, xr.Coordinates(coords, indexes={}), attrs)
     dataset.set_close(raw.close)
     return dataset
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xdelay.core.clock import Clock, regular_time
 from xdelay.core.recording import BLOCK_SAMPLES
+from xdelay.core.time_units import DAY, SECONDS_IN, in_seconds
 from xdelay.core.timeline import read_timeline
 from xdelay.io.datasets.decoding import FAR_DATES
-from xdelay.io.time_units import DAY, SECONDS_IN, in_seconds
 
 _LONG = 2**18  # A longer time coordinate is not loaded if it is regular.
 

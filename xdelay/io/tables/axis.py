@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xdelay.core.time_units import DAY
 from xdelay.io.tables.spacing import counted_spacing, find_spacing
 from xdelay.io.tables.stamps import Reading
 from xdelay.io.tables.time_column import TimeColumn
-from xdelay.io.time_units import DAY
 
 _PER_DAY = (24, 48, 96, 144, 288, 1440, 86_400)  # Usual numbers of samples in a day.
 

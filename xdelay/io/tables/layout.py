@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from xdelay.core.time_units import SECONDS_IN
 from xdelay.io.labels import unique_labels
 from xdelay.io.tables.cells import BLANKS, Kind, is_comment, kind_of, split
 from xdelay.io.tables.time_names import names_time
-from xdelay.io.time_units import SECONDS_IN
 
 _MOST_COLUMNS = 20_000
 _VALUES = ("number", "date", "clock")

@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from xdelay.core.time_units import DAY, in_seconds
 from xdelay.io.tables.cells import CLOCK, DATE, ZONE
 from xdelay.io.tables.rows import Parser, Rows
 from xdelay.io.tables.time_column import TimeColumn
-from xdelay.io.time_units import DAY, in_seconds
 
 _LAPS = {"clock": DAY, "stopwatch": 3600}  # After so many seconds, each begins again.
 _STAMP = rf"^({DATE})(?:(?:T|,? +|_)({CLOCK}) ?({ZONE})?)?$"

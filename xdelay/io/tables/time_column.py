@@ -11,10 +11,10 @@ from fractions import Fraction
 import numpy as np
 
 from xdelay.core.channels import find_channels
+from xdelay.core.time_units import SECONDS_IN
 from xdelay.io.tables.cells import Notation
 from xdelay.io.tables.layout import Layout
 from xdelay.io.tables.time_names import time_name
-from xdelay.io.time_units import SECONDS_IN
 
 # The parts of a date that has a column for each: their names, and their highest value.
 _CALENDAR = {

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from xdelay.io.time_units import SECONDS_IN
+from xdelay.core.time_units import SECONDS_IN
 
 _TIME = (
     r"(?:(?:elapsed|rel|relative|abs|absolute|unix|epoch|local|utc|system|sample|log|recording) ?)?"
