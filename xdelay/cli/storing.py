@@ -12,7 +12,7 @@ from xdelay.cli.options import combine
 from xdelay.core.engine import parameters_of
 from xdelay.core.estimate import estimate_seconds
 from xdelay.core.running import count_threads
-from xdelay.io.store.writing import to_zarr
+from xdelay.io.store.writing import Result, to_zarr
 
 store_options = combine(
     [
@@ -24,7 +24,7 @@ store_options = combine(
 
 
 def run_to_store(
-    result: xr.DataArray | xr.Dataset,
+    result: Result,
     output: str | None,
     overwrite: bool,
     dry_run: bool,

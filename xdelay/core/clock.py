@@ -66,7 +66,7 @@ class ClockIndex(PandasIndex, metaclass=StandIn):
         return ClockIndex, (self.clock,)
 
     @property
-    def index(self) -> pd.Index:  # type: ignore[override]
+    def index(self) -> pd.Index:
         return pd.Index(self.clock.times(np.arange(len(self.clock.ticks))), name=self.dim)
 
     def _with(self, ticks: range, dim: Hashable) -> ClockIndex:

@@ -104,7 +104,7 @@ class Cutter:
 
 def _cut(chunk: Any, selectors: tuple[Any, ...]) -> np.ndarray:
     if isinstance(chunk, np.ma.MaskedArray):
-        chunk = chunk.astype(np.float64).filled(np.nan)
+        chunk = np.ma.filled(chunk.astype(np.float64), np.nan)
     *leading, spans = selectors
     chunk = np.asarray(chunk)[tuple(s if isinstance(s, slice) else slice(None) for s in leading)]
     piece = np.concatenate([chunk[..., span] for span in spans], axis=-1)

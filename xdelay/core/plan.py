@@ -83,7 +83,7 @@ class Plan:
         leading = [*map(len, self.batch), len(self.starts)]
         numbers = np.arange(math.prod(leading)).reshape(leading)
         edges = [[0, *itertools.accumulate(map(len, blocks))] for blocks in self._blocks[:-2]]
-        keys = []
+        keys: list[Any] = []
         for row, (arguments,) in self._strips(f"read-{self._token}", graph, [self._needed]):
             span = tuple(slice(edge[i], edge[i + 1]) for edge, i in zip(edges, row, strict=True))
             keys.append(key := (name, *row))

@@ -198,13 +198,13 @@ def _signal_of(
         )
     if others := [n for n in data if dim in data[n].dims and n not in series and n != bounds]:
         warnings.warn(f"{listing(others)} are not numeric, and no channels.", stacklevel=5)
-    data = data[series].drop_vars(channel_dim, errors="ignore")
+    data = data[series].drop_vars([channel_dim], errors="ignore")
     for name in series:
         if not isinstance(data[name].dtype, np.dtype):  # pandas' nullable numbers
             data[name] = data[name].dims, data[name].data.to_numpy(float, na_value=np.nan)
     rates = {data[name].attrs.get("sampling_rate") for name in series} - {None}
     if len(rates) > 1:
-        raise ValueError(f"The variables differ in their attribute sampling_rate: {sorted(rates)}.")
+        raise ValueError(f"The variables differ in their attribute sampling_rate: {rates}.")
     data = data.assign_attrs(sampling_rate=rates.pop()) if rates else data
     if any(data[name].encoding.get("source") and data[name].chunks is None for name in series):
         # Stacking would read variables that are still in their file.

@@ -1,7 +1,7 @@
 """The Zarr arrays that a result is read from, however they were opened.
 
-Zarr reads a chunk that is not there as NaN. So a source that is overwritten, or that a worker cannot
-see, would raise no error, and these checks come first.
+Zarr reads a chunk that is not there as NaN. So a source that is overwritten, or that a worker
+cannot see, would raise no error, and these checks come first.
 """
 
 import io

@@ -138,7 +138,8 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
         dim for dim in dataset.dims if isinstance(dataset.xindexes.get(dim), PandasMultiIndex)
     ]
     dataset = dataset.reset_index(stacked).copy()
-    for holder in [dataset, *dataset.variables.values()]:
+    holders: list[Any] = [dataset, *dataset.variables.values()]
+    for holder in holders:
         holder.attrs = {key: plain(value) for key, value in holder.attrs.items()}
     for name, variable in list(dataset.variables.items()):
         if not isinstance(variable.dtype, np.dtype):  # Categories, or the intervals of bins.
