@@ -37,6 +37,10 @@ def delays(
     Windows and trials are pooled, without those that are NaN; other dimensions are kept. A lazy
     or stored result is read once, in bounded memory. For p-values, use `links`.
 
+    For `ste` (or its directionality), ridge and diagonals are read together, and a direction has a
+    delay if its peak stands out from the noise at a false discovery rate of 5% over the pairs. For
+    `reconstruction` the bounds are heuristic, and `n_delays` and `confidence` cannot be changed.
+
     Parameters
     ----------
     result

@@ -27,6 +27,9 @@ def links(
     """Which channel drives which, how late, and whether chance could explain it.
 
     Computes a measure, reads its delays as `delays` does, and tests each pair against surrogates.
+    With "ste", a direction has a delay if its own p-value is at most `alpha`, so select by
+    `significant`. "reconstruction" has p-values, and a correction for the number of pairs, only
+    if `n_surrogates` is given.
 
     Parameters
     ----------

@@ -69,7 +69,7 @@ def surrogates(
 
     References
     ----------
-    Schreiber and Schmitz, Physica D 142, 346 (2000).
+    For IAAFT: Schreiber and Schmitz, Phys. Rev. Lett. 77, 635 (1996).
 
     Examples
     --------
@@ -179,10 +179,6 @@ def effective(
     The arguments are those of `surrogate_values`. The lazy result has the measure's dimensions
     and units, is near zero without a link, and costs `n_surrogates + 1` passes. Surrogates that
     are NaN are left out of the mean. Where `ste` has short windows, a link makes it negative.
-
-    References
-    ----------
-    Marschinski and Kantz, Eur. Phys. J. B 30, 275 (2002).
 
     Examples
     --------
