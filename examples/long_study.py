@@ -1,7 +1,7 @@
 """A study of the size of Dickten and Lehnertz (2014), from an EDF file to delays by day and night.
 
 Simulates 36 hours of six EEG-like channels at 200 Hz, saves them as EDF (0.3 GB), computes the
-50 x 50 grid of every pair in every window of 4096 samples (2 GB), and reads the delays from the
+50 x 50 grid of every pair in every window of 4096 samples (1.2 GB), and reads the delays from the
 store. Memory stays flat throughout. If the run is interrupted, start it again: it resumes.
 """
 

@@ -12,9 +12,9 @@ from xdelay.core.cutting import even_block, fill_backwards
 from xdelay.core.measure import Measure
 from xdelay.core.recording import BLOCK_SAMPLES
 
-_BYTES = (8 * 2**20, 64 * 2**20)  # The usual limit for a block, and the one for huge results.
+_BYTES = (4 * 2**20, 64 * 2**20)  # The usual limit for a block, and the one for huge results.
 _SECONDS = (0.05, 1.0)  # Below the first, Dask's own cost shows; the second keeps progress fine.
-_FEW, _MANY = 64, 20_000  # Enough blocks for every core; few enough for the scheduler.
+_FEW, _MANY = 64, 10_000  # Enough blocks for every core; few enough for the scheduler.
 _CALL_SECONDS = 2e-5  # Python's share of one call to a kernel.
 
 
