@@ -42,7 +42,7 @@ def test_links(table, tmp_path):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [("--u 1 --horizon 2", "below horizon"), ("--target-dim many", "not a valid integer")],
+    [("--u 1 --horizon 2", "below horizon"), ("--target-dim many", "an integer or 'auto'")],
 )
 def test_a_mistake_is_one_message(table, options, message):
     run = CliRunner().invoke(cli, ["te", table, "--dry-run", *options.split()])

@@ -172,8 +172,8 @@ def test_durations_are_recorded_in_samples():
         ("event_delay", {"events": {"a": [1, 2]}}, "from_events"),
         ("mcmi", {"estimator": "ksg"}, "estimator='ksg'"),
         ("mcmi", {"bins": 257}, "bins=257"),
-        ("mcmi", {"radius": 0.2}, "no effect"),
-        ("cgtr, sums", {"bins": 4}, "no effect"),
+        ("mcmi", {"radius": 0.2}, "no meaning"),
+        ("cgtr, sums", {"bins": 4}, "no meaning"),
         ("cgtr", {"max_delay": 10**12}, "too short"),
     ],
 )

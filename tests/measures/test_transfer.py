@@ -303,3 +303,8 @@ def test_continuous_values_are_not_taken_for_states():
 def test_mistakes_are_refused_at_the_call(keywords, message, no_compute):
     with pytest.raises(ValueError, match=message):
         xdelay.te(recording(coupled(3, 100)), **keywords)
+
+
+def test_an_empty_list_of_given_channels_conditions_on_nothing():
+    data = recording(coupled(3, 100))
+    xr.testing.assert_identical(xdelay.te(data, u=2, given=[]), xdelay.te(data, u=2))

@@ -67,7 +67,7 @@ def test_a_delay_is_samples_or_a_duration():
 @pytest.mark.parametrize(
     ("system", "keywords", "message"),
     [
-        (systems.lorenz_roessler, {"coupling": 50}, "runs away"),
+        (systems.lorenz_roessler, {"coupling": 50}, "diverges"),
         (systems.lorenz_roessler, {"delay": -1}, "delay=-1"),
         (systems.mackey_glass, {"back_delay": "soon"}, "back_delay='soon'"),
         (systems.noisy_logistic_maps, {"back_delay": 0}, "back_delay=0"),

@@ -12,20 +12,15 @@ from xdelay.cli.storing import run_to_store, store_options
 from xdelay.measures.transfer import te
 from xdelay.measures.transfer_arguments import ESTIMATORS
 
-
-class _Dimension(click.ParamType):
-    name = "n|auto"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> int | str:
-        return value if value == "auto" else click.INT.convert(value, param, ctx)
-
-
 OPTIONS = [
     options.max_delay,
     options.u,
     click.option("--estimator", type=click.Choice(ESTIMATORS), help="For te.  [default: ksg]"),
     click.option(
-        "--target-dim", type=_Dimension(), help="Samples in the target's state.  [default: 1]"
+        "--target-dim",
+        type=options.LENGTH,
+        metavar="N|auto",
+        help="Samples in the target's state.  [default: 1]",
     ),
     click.option("--source-dim", type=int, help="Samples in the source's state.  [default: 1]"),
     options.lag,

@@ -5,28 +5,19 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
-from numbers import Integral
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+
+from xdelay.core.checks import check_integer as check_integer
+from xdelay.core.checks import is_integer
 
 Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64
 Lags: TypeAlias = Length | Iterable[Length]
 
 MOST_LAGS = 100_000
 _DURATION = re.compile(r"-?((\d+(\.\d+)?|\.\d+) ?[a-zA-Zµ]+ ?)+|\d+:\d\d:\d\d(\.\d+)?")
-
-
-def _is_integer(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
-
-
-def check_integer(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
-    if not _is_integer(value) or value < lowest or (highest is not None and value > highest):
-        allowed = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
-        raise ValueError(f"{name}={value!r} is not allowed: give an integer {allowed}.")
-    return int(value)
 
 
 def to_seconds(name: str, value: Any) -> float:
@@ -48,7 +39,7 @@ def to_seconds(name: str, value: Any) -> float:
 
 def to_samples(name: str, value: Any, rate: float | None, lowest: int = 1) -> int:
     """An integer as it is; a duration rounded to the nearest sample, halves upwards."""
-    if _is_integer(value):
+    if is_integer(value):
         samples, note = int(value), ""
     else:
         seconds = to_seconds(name, value)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -72,9 +71,3 @@ class Measure:
         """What the kernel returns for one pair."""
         parts = (1 + len(self.companions),) if self.companions else ()
         return (*map(len, self.lags.values()), *map(len, self.axes.values()), *parts)
-
-
-def check_min_valid(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
-        raise ValueError(f"min_valid={value!r} is not allowed: give a share above 0, up to 1.")
-    return float(value)

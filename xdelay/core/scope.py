@@ -1,6 +1,6 @@
 """The keywords that all measures share, checked: which windows and pairs a call covers."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -74,6 +74,30 @@ class Scope:
     def length(self) -> int:
         """Samples in a window."""
         return self.windows.length
+
+    def count_pooled(self, pool: Any) -> int:
+        """The entries of the dimension `pool`. The engine refuses a name that is no dimension."""
+        if pool is not None and not isinstance(pool, str):
+            raise ValueError(f"pool={pool!r} is not allowed: name a dimension, as in 'trial'.")
+        signal = self.recording.signal
+        return signal.sizes[pool] if pool in signal.dims[:-2] else 1
+
+    def find_given(self, given: Channels | None, self_pairs: bool = False) -> list[int]:
+        """The positions of the channels to condition on, which must leave a pair to measure."""
+        if given is None or np.size(np.asarray(given, dtype=object)) == 0:
+            return []
+        positions = find_channels("given", given, self.recording.channels)
+        sources, targets = (set(side) - set(positions) for side in (self.sources, self.targets))
+        if sources and targets and (self_pairs or len(sources | targets) > 1):
+            return positions
+        raise ValueError(
+            f"given={listing(self.names(positions))} leaves no "
+            f"{'source' if not sources else 'target' if not targets else 'pair'} to measure: a "
+            "channel that is conditioned on cannot be source or target too. Give fewer channels."
+        )
+
+    def names(self, positions: Iterable[int]) -> list[str]:
+        return [str(self.recording.channels[position]) for position in positions]
 
     def coordinates(self, without: set[Hashable]) -> dict[Hashable, xr.Variable]:
         """The window labels, and the recording's coordinates that lie along none of `without`."""

@@ -1,13 +1,13 @@
 """Links whose delay another path explains: cascades and common drive."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xdelay.core.durations import Length, to_samples
+from xdelay.core.warning import warn
 
 _BUDGET = 10_000  # Steps of the search for one link.
 _LONGEST = 1_000_000
@@ -67,10 +67,9 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
             "?" if path is None else ", ".join(str(channels[c]) for c in path) for path in paths
         ]
     if undecided := int((cascade & (via == "?")).sum()):
-        warnings.warn(
+        warn(
             f"For {undecided} link(s) there were too many paths to try. They are flagged as "
-            "possible cascades, with via='?'.",
-            stacklevel=2,
+            "possible cascades, with via='?'."
         )
     flags = xr.Dataset(
         {"cascade": (delay.dims, cascade), "common_drive": (delay.dims, common)}
@@ -101,9 +100,9 @@ def _delays_of(table: Any) -> xr.Variable:
         delay = delay.where(table["instantaneous"] != 1)
     if ((delay < 0) | (delay > _LONGEST)).any():
         raise ValueError(f"delay_samples must lie between 0 and {_LONGEST:,}, or be NaN.")
-    ranked = delay if "rank" in delay.dims else delay.drop_vars("rank", errors="ignore")
-    ranked = ranked if "rank" in delay.dims else ranked.expand_dims("rank")
-    return ranked.variable.transpose(..., "source", "target", "rank").compute()
+    if "rank" not in delay.dims:
+        delay = delay.drop_vars("rank", errors="ignore").expand_dims("rank")
+    return delay.variable.transpose(..., "source", "target", "rank").compute()
 
 
 def _explain(

@@ -12,8 +12,7 @@ import xarray as xr
 
 from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope, make_scope
-from xdelay.core.tasks import usable
-from xdelay.measures.transfer_trials import joint_choices, pairwise_with
+from xdelay.measures.transfer_trials import joint_choices, pairwise_with, prepare_if_usable
 
 
 def with_surrogates(scope: Scope, measure: Measure, count: int, by_trial: bool) -> xr.DataArray:
@@ -54,21 +53,17 @@ def _beside_later_trials(scope: Scope, count: int) -> Scope:
     return replace(joined, sources=scope.sources, targets=scope.targets)
 
 
-def _prepare(samples: np.ndarray, measure: Measure) -> Any:
-    return measure.prepare(samples) if usable(samples, measure.min_valid) else None
-
-
 def _rotated(samples: np.ndarray, measure: Measure, shifts: Sequence[int], axis: int) -> Any:
-    if (own := _prepare(samples, measure)) is None:
+    if (own := prepare_if_usable(samples, measure)) is None:
         return None
     return [own, *(measure.prepare(np.roll(samples, shift, axis)) for shift in shifts)]
 
 
 def _apart(samples: np.ndarray, measure: Measure, n_parts: int) -> Any:
     own, *later = np.split(samples, n_parts)
-    if (first := _prepare(own, measure)) is None:
+    if (first := prepare_if_usable(own, measure)) is None:
         return None
-    return [first, *(_prepare(part, measure) for part in later)]
+    return [first, *(prepare_if_usable(part, measure) for part in later)]
 
 
 def _scan_draws(

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from xdelay.core.checks import check_integer
 from xdelay.measures.states import rescale
 
-MOST_BINS = 256
+
+def check_bins(bins: int | None) -> int:
+    """By default 8, and at most what a byte can number."""
+    return 8 if bins is None else check_integer("bins", bins, 2, 256)
 
 
 def to_bins(samples: np.ndarray, bins: int) -> np.ndarray:

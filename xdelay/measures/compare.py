@@ -61,7 +61,8 @@ def compare(
 
     A direction deserves more trust when different families of measures agree on it. Each variable
     is just what the measure's own function returns, so `[source=a, target=b]` speaks for a driving
-    b, and `.map(xdelay.directionality)` gives all the differences between the two directions.
+    b, and `.map(xdelay.directionality)` gives all the differences between the two directions. Only
+    "reconstruction" is an error, so that its *low* values and negative differences speak for a.
 
     Parameters
     ----------

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope
 from xdelay.measures.states import standardise
+
+RADIUS, THEILER = 0.15, 10  # The defaults of Papana and Kugiumtzis.
 
 
 class Ranked(NamedTuple):
@@ -27,15 +28,6 @@ class Ranked(NamedTuple):
 def rank(samples: np.ndarray) -> Ranked:
     series = standardise(samples)
     return Ranked(series, np.argsort(series))
-
-
-def check_radius(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(
-            f"radius={value!r} is not allowed: give a positive number of standard deviations, "
-            "such as 0.15."
-        )
-    return float(value)
 
 
 def check_rows(scope: Scope, lost: int, theiler: int, culprits: str) -> None:

@@ -3,18 +3,23 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias, Unpack
+from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, get_args
 
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import Length, check_integer, to_samples
+from xdelay.core.checks import (
+    check_choice,
+    check_estimator_takes,
+    check_radius,
+)
+from xdelay.core.durations import Length, to_samples
 from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.measures import correlation_sum as sums
-from xdelay.measures.binning import MOST_BINS, to_bins
+from xdelay.measures.binning import check_bins, to_bins
 from xdelay.measures.states import rescale
 
 Estimator: TypeAlias = Literal["bins", "correlation_sum"]
@@ -85,8 +90,8 @@ def mcmi(
         long_name="mean conditional mutual information",
         units="nats",
         parameters={"estimator": estimator, **asdict(method)},
-        prepare=partial(_prepare, method=method, with_marginal=False),
-        kernel=partial(_mcmi, method=method),
+        prepare=partial(method.prepare, with_marginal=False),
+        kernel=partial(method.conditional, increments=True),
         seconds_per_pair=per_pair,
         seconds_per_target=per_target,
         seconds_per_channel=2e-8 * scope.length,
@@ -149,7 +154,7 @@ def cgtr(
         long_name="coarse-grained transinformation rate",
         units="nats",
         parameters={"estimator": estimator, **asdict(method)},
-        prepare=partial(_prepare, method=method, with_marginal=True),
+        prepare=partial(method.prepare, with_marginal=True),
         kernel=partial(_cgtr, method=method),
         seconds_per_pair=2.5 * per_pair,
         seconds_per_target=per_target,
@@ -266,37 +271,20 @@ def _choose(
     theiler: Length | None,
 ) -> _Bins | _Sums:
     steps = to_samples("max_delay", max_delay, scope.rate)
+    check_choice("estimator", estimator, get_args(Estimator))
+    check_estimator_takes("bins", bins, estimator, ["bins"])
+    check_estimator_takes("radius", radius, estimator, ["correlation_sum"])
+    check_estimator_takes("theiler", theiler, estimator, ["correlation_sum"])
     if estimator == "bins":
-        _refuse_unused(estimator, radius=radius, theiler=theiler)
         if steps > scope.length - 2:
             raise ValueError(
                 f"A window of {scope.length} samples is too short: max_delay={steps} needs at "
                 f"least {steps + 2}. Make it smaller, or use a longer window."
             )
-        return _Bins(steps, check_integer("bins", 8 if bins is None else bins, 2, MOST_BINS))
-    if estimator == "correlation_sum":
-        _refuse_unused(estimator, bins=bins)
-        apart = to_samples("theiler", 10 if theiler is None else theiler, scope.rate, lowest=0)
-        sums.check_rows(scope, steps, apart, f"max_delay={steps}")
-        return _Sums(steps, sums.check_radius(0.15 if radius is None else radius), apart)
-    raise ValueError(f"estimator={estimator!r} is not allowed: give 'bins' or 'correlation_sum'.")
-
-
-def _refuse_unused(estimator: str, **settings: Any) -> None:
-    for name, value in settings.items():
-        if value is not None:
-            raise ValueError(
-                f"{name}={value!r} has no effect with estimator={estimator!r}: leave it out, or "
-                "choose the other estimator."
-            )
-
-
-def _prepare(samples: np.ndarray, method: _Bins | _Sums, with_marginal: bool) -> Any:
-    return method.prepare(samples, with_marginal)
-
-
-def _mcmi(sources: Sequence[Any], target: Any, method: _Bins | _Sums) -> np.ndarray:
-    return method.conditional(sources, target, increments=True)
+        return _Bins(steps, check_bins(bins))
+    apart = sums.THEILER if theiler is None else to_samples("theiler", theiler, scope.rate, 0)
+    sums.check_rows(scope, steps, apart, f"max_delay={steps}")
+    return _Sums(steps, sums.RADIUS if radius is None else check_radius(radius), apart)
 
 
 def _cgtr(sources: Sequence[Any], target: Any, method: _Bins | _Sums) -> np.ndarray:

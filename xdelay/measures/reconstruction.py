@@ -3,14 +3,20 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
 
-from xdelay.core.channels import Channels, find_channels, listing
-from xdelay.core.durations import Lags, Length, check_integer, to_lags, to_samples
+from xdelay.core.channels import Channels
+from xdelay.core.checks import (
+    check_flag,
+    check_integer,
+    check_integer_or_auto,
+    is_auto,
+    is_number,
+)
+from xdelay.core.durations import Lags, Length, to_lags, to_samples
 from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
@@ -52,7 +58,7 @@ def reconstruction(
     hidden driver. The value is the root-mean-square leave-one-out error over the source's standard
     deviation (NRMSE): 1 is no better than the mean, and a *low* `[source=a, target=b]` is evidence
     that a drives b. The delay is where the error begins to be low, not its minimum: read it with
-    `delays`.
+    `delays`. Since low means linked, `directionality` and `net_flow` are *negative* for a driver.
 
     All `u` share their rows and their hyperparameters, so a value depends on the other `u`. It
     does not depend on the other channels. A pair is NaN in a window in which either channel is
@@ -119,30 +125,31 @@ def reconstruction(
     3
     """
     scope = make_scope(recording, **options)
+    dimension = check_integer_or_auto("embedding_dim", embedding_dim, 1, _MOST_DIMENSIONS)
     settings = Settings(
         _check_delays(scope, u, max_delay),
-        _check_dimensions(embedding_dim),
+        graphs.DIMENSIONS if dimension is None else (dimension,),
         _check_orders(order),
-        _check_flag("pad", pad),
+        check_flag("pad", pad),
         check_integer("seed", seed, 0),
     )
-    shape = _count_trials(scope, pool), scope.length
-    discrete = _check_flag("discrete", discrete)
-    spacing = (1 if discrete else None) if _is_auto(lag) else to_samples("lag", lag, scope.rate)
+    shape = scope.count_pooled(pool), scope.length
+    discrete = check_flag("discrete", discrete)
+    spacing = (1 if discrete else None) if is_auto(lag) else to_samples("lag", lag, scope.rate)
     longest = _check_rows(settings, shape, spacing)
-    covariates = _check_given(scope, given)
+    covariates = scope.find_given(given)
     per_target, per_pair = _estimate_seconds(settings, shape, spacing or min(2, longest))
     measure = Measure(
         name="reconstruction",
         long_name="reconstruction error",
         units="NRMSE",
         parameters={
-            "embedding_dim": "auto" if _is_auto(embedding_dim) else settings.dimensions[0],
+            "embedding_dim": dimension or "auto",
             # JSON has no infinity.
-            "order": "auto" if _is_auto(order) else _plain_order(settings.orders[0]),
+            "order": "auto" if is_auto(order) else _plain_order(settings.orders[0]),
             "lag": spacing or "auto",
             "discrete": discrete,
-            "given": [str(scope.recording.channels[place]) for place in covariates],
+            "given": scope.names(covariates),
             "pool": pool,
             "pad": settings.pad,
             "seed": settings.seed,
@@ -160,18 +167,8 @@ def reconstruction(
     return pairwise(scope, measure)
 
 
-def _is_auto(value: Any) -> bool:
-    return isinstance(value, str) and value == "auto"
-
-
 def _plain_order(order: float) -> float | str:
     return "inf" if math.isinf(order) else order
-
-
-def _check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name}={value!r} is not allowed: give True or False.")
-    return bool(value)
 
 
 def _check_delays(scope: Scope, u: Lags | None, max_delay: Length) -> np.ndarray:
@@ -189,44 +186,14 @@ def _check_delays(scope: Scope, u: Lags | None, max_delay: Length) -> np.ndarray
     return np.array(delays, dtype=np.int64)
 
 
-def _check_dimensions(embedding_dim: Any) -> tuple[int, ...]:
-    if _is_auto(embedding_dim):
-        return graphs.DIMENSIONS
-    return (check_integer("embedding_dim", embedding_dim, 1, _MOST_DIMENSIONS),)
-
-
 def _check_orders(order: Any) -> tuple[float, ...]:
-    if _is_auto(order):
+    if is_auto(order):
         return graphs.ORDERS
-    if isinstance(order, str | Real) and order in ("inf", math.inf):
+    if (isinstance(order, str) or is_number(order)) and order in ("inf", math.inf):
         return (math.inf,)
-    # A result's coordinate `order` holds floats.
-    is_whole = isinstance(order, float | np.floating) and float(order).is_integer()
-    if (
-        (is_whole or isinstance(order, int | np.integer))
-        and order is not True
-        and 1 <= order <= 2**53
-    ):
+    if is_number(order) and 1 <= order <= 2**53 and order % 1 == 0:  # A result's `order` is float.
         return (int(order),)
     raise ValueError(f"order={order!r} is not allowed: give an integer from 1, inf or 'auto'.")
-
-
-def _count_trials(scope: Scope, pool: str | None) -> int:
-    """The engine refuses a `pool` that is no dimension, in its own words."""
-    poolable = scope.recording.signal.dims[:-2]
-    return scope.recording.signal.sizes[pool] if pool in poolable else 1
-
-
-def _check_given(scope: Scope, given: Channels | None) -> list[int]:
-    labels = scope.recording.channels
-    places = [] if given is None else find_channels("given", given, labels)
-    sources, targets = (set(side.tolist()) - set(places) for side in (scope.sources, scope.targets))
-    if places and not (sources and targets and len(sources | targets) > 1):
-        raise ValueError(
-            f"given={listing([labels[place] for place in places])} leaves no pair to measure: a "
-            "source and a target must be other channels."
-        )
-    return places
 
 
 def _check_rows(settings: Settings, shape: tuple[int, int], lag: int | None) -> int:

@@ -1,9 +1,8 @@
 """Telling the user when windows hold too few samples for the number of symbols."""
 
 import math
-import sys
-import warnings
-from pathlib import Path
+
+from xdelay.core.warning import warn
 
 
 class ShortWindowWarning(UserWarning):
@@ -18,15 +17,10 @@ def samples_needed(m: int) -> int:
 def warn_if_short(length: int, m: int) -> None:
     if length >= samples_needed(m):
         return
-    package, level = str(Path(__file__).parents[1]), 1
-    frame = sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(
+    warn(
         f"Windows of {length} samples are short for m={m}, whose symbols form "
         f"{samples_needed(m):,} triples. That is common, and delays() and links() allow for it. "
         "But the raw values are mostly bias, and a link can lower them, along the diagonal "
         "tau2 = tau1 + delay: do not take the largest value for the delay.",
         ShortWindowWarning,
-        stacklevel=level,
     )

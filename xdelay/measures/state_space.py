@@ -7,21 +7,19 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import Length, check_integer, to_samples
+from xdelay.core.checks import (
+    check_integer,
+    check_radius,
+)
+from xdelay.core.durations import Length, to_samples
 from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, make_scope
-from xdelay.measures.correlation_sum import (
-    Ranked,
-    check_radius,
-    check_rows,
-    rank,
-    seconds_per_sweep,
-)
-from xdelay.measures.states import delay_states, rescale
+from xdelay.measures.correlation_sum import Ranked, check_rows, rank, seconds_per_sweep
+from xdelay.measures.states import MOST_DIMENSIONS, delay_states, rescale
 
-_MOST_DIMENSIONS, _MOST_NEIGHBOURS = 100, 1000
+_MOST_NEIGHBOURS = 1000
 _STATE_BYTES = 2**25  # For the sources that share one search of the target's recurrences.
 
 
@@ -81,7 +79,7 @@ def interdependence(
     True
     """
     scope = make_scope(recording, **options)
-    m, spacing = check_integer("m", m, 1, _MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
+    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
     k = check_integer("k", k, 1, _MOST_NEIGHBOURS)
     theiler = to_samples("theiler", theiler, scope.rate, lowest=0)
     lost = (m - 1) * spacing + theiler + k - 1
@@ -154,7 +152,7 @@ def recurrence(
     True
     """
     scope = make_scope(recording, **options)
-    m, spacing = check_integer("m", m, 1, _MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
+    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
     radius, theiler = check_radius(radius), to_samples("theiler", theiler, scope.rate, lowest=0)
     check_rows(scope, (m - 1) * spacing, theiler, f"m={m}, lag={spacing}")
     sweep = seconds_per_sweep(scope.length, m, radius)

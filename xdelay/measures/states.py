@@ -2,6 +2,8 @@
 
 import numpy as np
 
+MOST_DIMENSIONS = 100
+
 
 def rescale(samples: np.ndarray) -> np.ndarray:
     """In double precision and below 1 in size, so that squares neither overflow nor vanish.

@@ -8,12 +8,17 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import Lags, Length, check_integer, to_lags, to_samples
+from xdelay.core.checks import (
+    check_integer,
+    check_min_valid,
+)
+from xdelay.core.durations import Lags, Length, to_lags, to_samples
 from xdelay.core.engine import pairwise
-from xdelay.core.measure import Measure, check_min_valid
+from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.kernels.ste_cost import seconds_per_pair
+from xdelay.kernels.symbols import MAX_M, MIN_M, symbolise
 from xdelay.measures.short_windows import warn_if_short
 
 
@@ -90,7 +95,7 @@ def ste(
         long_name="symbolic transfer entropy",
         units="bits",
         parameters={"m": m, "lag": spacing, "min_valid": min_valid},
-        prepare=partial(_symbols, m=m, lag=spacing),
+        prepare=partial(symbolise, m=m, lag=spacing),
         kernel=partial(_grids, m=m, tau1=lags["tau1"], tau2=lags["tau2"]),
         seconds_per_pair=seconds_per_pair(n_symbols, math.factorial(m), *lags.values()),
         seconds_per_channel=2e-9 * m * scope.length,
@@ -103,7 +108,7 @@ def ste(
 
 def check_embedding(scope: Scope, m: int, lag: Length) -> tuple[int, int, int]:
     """Return m, the lag in samples, and how many symbols a window then holds."""
-    m, spacing = check_integer("m", m, 2, 7), to_samples("lag", lag, scope.rate)
+    m, spacing = check_integer("m", m, MIN_M, MAX_M), to_samples("lag", lag, scope.rate)
     longest = (scope.length - 3) // (m - 1)
     if longest < 1:
         raise ValueError(
@@ -131,12 +136,6 @@ def _check_lags(
             f"{n_symbols} symbols: keep {name} from 1 to {n_symbols - 1}, or use a longer window."
         )
     return np.arange(1, last + 1, dtype=np.int64) if given is None else lags
-
-
-def _symbols(samples: np.ndarray, m: int, lag: int) -> np.ndarray:
-    from xdelay.kernels.symbols import symbolise
-
-    return symbolise(samples, m, lag)
 
 
 def _grids(

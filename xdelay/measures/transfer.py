@@ -5,10 +5,11 @@ from typing import Literal, Unpack
 import xarray as xr
 
 from xdelay.core.channels import Channels
+from xdelay.core.checks import check_choice
 from xdelay.core.durations import Lags, Length
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
-from xdelay.measures.transfer_arguments import GivenLags, Request, check_choice, describe
+from xdelay.measures.transfer_arguments import GivenLags, Request, describe
 from xdelay.measures.transfer_trials import joint_choices, pairwise_with
 
 

@@ -8,17 +8,29 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from xdelay.core.channels import Channels, find_channels, listing
-from xdelay.core.durations import Lags, Length, check_integer, to_lags, to_samples
-from xdelay.core.measure import Measure, check_min_valid
+from xdelay.core.checks import (
+    check_choice,
+    check_estimator_takes,
+    check_flag,
+    check_integer,
+    check_integer_or_auto,
+    check_min_valid,
+    check_radius,
+    is_auto,
+)
+from xdelay.core.durations import MOST_LAGS, Lags, Length, to_lags, to_samples
+from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope
-from xdelay.measures.binning import MOST_BINS
-from xdelay.measures.correlation_sum import check_radius, te_measure
+from xdelay.kernels.symbols import MAX_M, MIN_M
+from xdelay.measures.binning import check_bins
+from xdelay.measures.correlation_sum import RADIUS, THEILER, te_measure
+from xdelay.measures.states import MOST_DIMENSIONS
 from xdelay.measures.transfer_scan import Scan, code_channel, scan_target
 
 GivenLags: TypeAlias = Lags | Mapping[Hashable, Lags]
 
 ESTIMATORS = ["ksg", "gaussian", "discrete", "symbolic", "bins", "correlation_sum"]
-_MAX_DELAY, _MOST_DELAYS, _MOST_DIMENSIONS, _MOST_COLUMNS = 25, 100_000, 100, 1000
+_MAX_DELAY, _MOST_COLUMNS = 25, 1000
 
 
 @dataclass(frozen=True)
@@ -52,12 +64,12 @@ class Request:
 def describe(scope: Scope, request: Request, *, from_zero: bool = False) -> Measure:
     """The measure for the engine. `from_zero` puts u = 0 first, on the rows of the other delays."""
     _check_combination(request)
-    given = [] if request.given is None else _find_given(scope, request.given)
+    n_trials = scope.count_pooled(request.pool)
+    given = scope.find_given(request.given, request.feedback)
     scan = _check_scan(scope, request, given)
     if request.estimator == "correlation_sum":
         return _correlation_sum(scope, request, scan, from_zero)
     signal = scope.recording.signal
-    n_trials = signal.sizes.get(request.pool, 1)
     _check_length(scope, scan, n_trials)
     if from_zero:
         scan = replace(scan, u=(0, *scan.u))
@@ -92,35 +104,23 @@ def describe(scope: Scope, request: Request, *, from_zero: bool = False) -> Meas
     )
 
 
-def check_choice(name: str, value: Any, choices: list[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name}={value!r} is not allowed: give one of {listing(choices)}.")
-
-
 def _check_combination(request: Request) -> None:
     """Refuse whatever would otherwise be ignored."""
-    estimator = request.estimator
-    check_choice("estimator", estimator, ESTIMATORS)
-    for name in ("local", "feedback"):
-        if not isinstance(value := getattr(request, name), bool | np.bool_):
-            raise ValueError(f"{name}={value!r} is not allowed: give True or False.")
-    if request.pool is not None and not isinstance(request.pool, str):
-        raise ValueError(f"pool={request.pool!r} is not allowed: name a dimension, as in 'trial'.")
-    auto = isinstance(request.target_dim, str) and request.target_dim == "auto"
-    for name, is_set, estimators in [
-        ("k", request.k != 4, ["ksg"]),
-        ("theiler", request.theiler is not None and not auto, ["ksg", "correlation_sum"]),
-        ("target_dim", auto, ["ksg", "gaussian"]),
-        ("m", request.m is not None, ["symbolic"]),
-        ("bins", request.bins is not None, ["bins"]),
-        ("radius", request.radius is not None, ["correlation_sum"]),
+    estimator = check_choice("estimator", request.estimator, ESTIMATORS)
+    check_flag("local", request.local)
+    check_flag("feedback", request.feedback)
+    auto = is_auto(request.target_dim)
+    # Estimators without neighbours work as with no Theiler window, so that may be said.
+    theiler = None if auto or request.theiler == 0 else request.theiler
+    for name, value, takers in [
+        ("k", None if request.k == 4 else request.k, ["ksg"]),
+        ("theiler", theiler, ["ksg", "correlation_sum"]),
+        ("target_dim", "auto" if auto else None, ["ksg", "gaussian"]),
+        ("m", request.m, ["symbolic"]),
+        ("bins", request.bins, ["bins"]),
+        ("radius", request.radius, ["correlation_sum"]),
     ]:
-        # Estimators without neighbours work as with no Theiler window, so that may be said.
-        if is_set and estimator not in estimators and (name != "theiler" or request.theiler != 0):
-            raise ValueError(
-                f"{name}={getattr(request, name)!r} has no meaning for estimator={estimator!r}: "
-                f"leave it out, or give estimator={' or '.join(map(repr, estimators))}."
-            )
+        check_estimator_takes(name, value, estimator, takers)
     if request.given_u is not None and request.given is None:
         raise ValueError("given_u holds the delays of the given channels: name them with given=.")
     if request.functional == "old" and (request.horizon is not None or request.feedback):
@@ -128,17 +128,6 @@ def _check_combination(request: Request) -> None:
             "functional='old' ends the target's past at t - u, which leaves no room for horizon= "
             "or feedback=True: leave those out, or use functional='spo'."
         )
-
-
-def _find_given(scope: Scope, given: Channels) -> list[int]:
-    positions = find_channels("given", given, scope.recording.channels)
-    for side, chosen in [("source", scope.sources), ("target", scope.targets)]:
-        if set(chosen) <= set(positions):
-            raise ValueError(
-                f"given={given!r} leaves no {side}: a channel that is conditioned on cannot be "
-                "source or target too. Give fewer channels."
-            )
-    return positions
 
 
 def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
@@ -156,11 +145,7 @@ def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
     lag, horizon = samples("lag", 1), samples("horizon", 1)
     longest = samples("max_delay", max(_MAX_DELAY, horizon))
     u = _check_delays(scope, request, horizon, longest)
-    auto = isinstance(request.target_dim, str) and request.target_dim == "auto"
-    if isinstance(request.target_dim, str) and not auto:
-        raise ValueError(
-            f"target_dim={request.target_dim!r} is not allowed: give an integer or 'auto'."
-        )
+    target_dim = check_integer_or_auto("target_dim", request.target_dim, 1, MOST_DIMENSIONS)
     if request.max_delay is None:
         longest = min(longest, scope.length // 4)
     return Scan(
@@ -168,16 +153,14 @@ def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
         estimator=request.estimator,
         functional=request.functional,
         horizon=horizon,
-        target_dim=(
-            None if auto else check_integer("target_dim", request.target_dim, 1, _MOST_DIMENSIONS)
-        ),
-        target_lag=samples("target_lag", None if auto and lag == 1 else lag),
-        source_dim=check_integer("source_dim", request.source_dim, 1, _MOST_DIMENSIONS),
+        target_dim=target_dim,
+        target_lag=samples("target_lag", None if target_dim is None and lag == 1 else lag),
+        source_dim=check_integer("source_dim", request.source_dim, 1, MOST_DIMENSIONS),
         source_lag=samples("source_lag", lag),
         k=check_integer("k", request.k, 1),
         theiler=samples("theiler", None, lowest=0),
-        bins=8 if request.bins is None else check_integer("bins", request.bins, 2, MOST_BINS),
-        m=3 if request.m is None else check_integer("m", request.m, 2, 7),
+        bins=check_bins(request.bins),
+        m=3 if request.m is None else check_integer("m", request.m, MIN_M, MAX_M),
         symbol_lag=lag,
         given_u=_check_given_lags(scope, request.given_u, given),
         given_reach=max(u[-1], longest),
@@ -193,10 +176,10 @@ def _check_delays(scope: Scope, request: Request, horizon: int, longest: int) ->
         name, u = "horizon", [horizon]
     else:
         name, u = "max_delay", range(min(horizon, longest), longest + 1)
-    if u[-1] >= scope.length or len(u) > _MOST_DELAYS:
+    if u[-1] >= scope.length or len(u) > MOST_LAGS:
         raise ValueError(
             f"{name} reaches {u[-1]} samples, but a window has {scope.length}: keep {name} from 1 "
-            f"to {min(scope.length - 1, _MOST_DELAYS)}, and well below the window's length."
+            f"to {min(scope.length - 1, MOST_LAGS)}, and well below the window's length."
         )
     if u[0] < horizon:
         raise ValueError(
@@ -280,13 +263,13 @@ def _parameters(scope: Scope, request: Request, scan: Scan, given: list[int]) ->
     if scan.estimator == "bins":
         parameters["bins"] = scan.bins
     if given:
-        parameters["given"] = [str(scope.recording.channels[channel]) for channel in given]
+        parameters["given"] = scope.names(given)
         parameters["given_u"] = [list(lags) if lags else "auto" for lags in scan.given_u]
     if None in scan.given_u:
         parameters["given_reach"] = scan.given_reach
     return parameters | {
         "pool": request.pool,
-        "n_pooled": scope.recording.signal.sizes.get(request.pool, 1),
+        "n_pooled": scope.count_pooled(request.pool),
         "local": scan.local,
         "feedback": bool(request.feedback),
     }
@@ -294,7 +277,7 @@ def _parameters(scope: Scope, request: Request, scan: Scan, given: list[int]) ->
 
 def _correlation_sum(scope: Scope, request: Request, scan: Scan, from_zero: bool) -> Measure:
     unsupported = {
-        "given=": request.given is not None,
+        "given=": bool(scan.given_u),
         "pool=": request.pool is not None,
         "local=True": request.local,
         "feedback=True": request.feedback,
@@ -316,6 +299,6 @@ def _correlation_sum(scope: Scope, request: Request, scan: Scan, from_zero: bool
         source_dim=scan.source_dim,
         target_lag=scan.target_lag or 1,
         source_lag=scan.source_lag,
-        radius=0.15 if request.radius is None else check_radius(request.radius),
-        theiler=10 if scan.theiler is None else scan.theiler,
+        radius=RADIUS if request.radius is None else check_radius(request.radius),
+        theiler=THEILER if scan.theiler is None else scan.theiler,
     )

@@ -1,11 +1,11 @@
 """What workers run for `te` and `mit`: coding each channel, and scanning the delays of a target."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xdelay.core.seeds import text_seed
 from xdelay.kernels.conditional_information import gaussian, plug_in
 from xdelay.kernels.symbols import MISSING, symbolise
 from xdelay.kernels.terms import Terms
@@ -95,8 +95,8 @@ def code_channel(samples: np.ndarray, scan: Scan) -> np.ndarray:
     elif (values := samples[present].astype(np.float64)).min() < values.max():
         coded[present] = standardise(values)
         if scan.estimator == "ksg":
-            digest = hashlib.sha256((values + 0.0).astype("<f8").data).digest()
-            generator = np.random.default_rng([scan.seed, int.from_bytes(digest[:16], "little")])
+            content = text_seed((values + 0.0).astype("<f8").tobytes())  # -0.0 becomes 0.0.
+            generator = np.random.default_rng([scan.seed, content])
             coded[present] += generator.normal(0.0, _JITTER, values.size)
     return coded
 

@@ -59,18 +59,23 @@ def pairwise_with(scope: Scope, measure: Measure, choices: da.Array | None) -> x
     return result.assign_attrs(parameters=json.dumps(parameters))
 
 
+def prepare_if_usable(samples: np.ndarray, measure: Measure) -> Any:
+    """What the engine does with a window, for the parts of one that it cannot check itself."""
+    return measure.prepare(samples) if usable(samples, measure.min_valid) else None
+
+
 def _choose(samples: np.ndarray, measure: Measure, scan: Scan) -> np.ndarray:
     """Zeros for a window that cannot choose, so that it has no say in the largest."""
     choices = np.zeros((*samples.shape[:-1], 2))
     for index in np.ndindex(samples.shape[:-1]):
-        if usable(samples[index], measure.min_valid):
-            choices[index] = ragwitz_choice(measure.prepare(samples[index]), scan) or 0
+        if (prepared := prepare_if_usable(samples[index], measure)) is not None:
+            choices[index] = ragwitz_choice(prepared, scan) or 0
     return choices
 
 
 def _prepare(samples: np.ndarray, measure: Measure) -> Any:
     own, choice = samples[:-2], (int(samples[-2]), int(samples[-1]))
-    prepared = measure.prepare(own) if usable(own, measure.min_valid) else None
+    prepared = prepare_if_usable(own, measure)
     return None if prepared is None else (prepared, choice)
 
 

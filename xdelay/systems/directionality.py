@@ -6,8 +6,11 @@ from typing import TypeAlias
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import check_integer
-from xdelay.systems.truth import Link, check_number, run_trials, system_recording
+from xdelay.core.checks import (
+    check_integer,
+    check_number,
+)
+from xdelay.systems.truth import Link, bounded, run_trials, system_recording
 
 _TRANSIENT = 1000
 
@@ -160,9 +163,7 @@ def _henon(
             of_x, of_y = squares(xs[-1], ys[-1])
             xs.append(1.4 - of_x + 0.3 * xs[-2])
             ys.append(1.4 - of_y + 0.3 * ys[-2])
-        if not abs(xs[-1]) + abs(ys[-1]) < 10:  # Orbits that stay bounded stay below 4.
-            couplings = " and ".join(f"{link.coupling:g}" for link in links)
-            raise ValueError(f"{name} diverges with a coupling of {couplings}: give a weaker one.")
-        return np.array([xs[-n_samples:], ys[-n_samples:]])
+        series = np.array([xs[-n_samples:], ys[-n_samples:]])
+        return bounded(series, 5, *(link.coupling for link in links))
 
     return system_recording(name, run_trials(run, trials, seed), links, {"seed": seed})

@@ -13,9 +13,13 @@ import xarray as xr
 from dask.base import tokenize
 
 from xdelay.core.channels import find_channels, listing
-from xdelay.core.durations import Length, check_integer, to_samples
+from xdelay.core.checks import (
+    check_integer,
+    check_number,
+)
+from xdelay.core.durations import Length, to_samples
 from xdelay.core.recording import label_array
-from xdelay.systems.truth import Link, check_number, count_trials, system_recording
+from xdelay.systems.truth import Link, count_trials, system_recording
 
 _STUDY_CHANNELS = {
     **dict.fromkeys(["TL01", "TL05", "TLL04"], "left"),

@@ -10,7 +10,11 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import find_channels
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import (
+    check_choice,
+    check_integer,
+    is_number,
+)
 from xdelay.core.recording import Recording, as_recording
 from xdelay.kernels.iaaft import iaaft
 
@@ -62,8 +66,7 @@ def add_noise(
         if "signal" not in recording:
             raise ValueError("add_noise needs the variable 'signal': give another as a DataArray.")
         return recording.assign(signal=add_noise(recording["signal"], snr, kind, seed=seed))
-    if kind not in ("white", "in-band"):
-        raise ValueError(f"kind={kind!r} is not allowed: give 'white' or 'in-band'.")
+    check_choice("kind", kind, ["white", "in-band"])
     seed = check_integer("seed", seed, 0)
     ordered = as_recording(recording)
     if kind == "in-band" and ordered.size > _LONGEST_IN_BAND:
@@ -95,11 +98,7 @@ def _ratios(snr: Any, channels: Sequence[Any]) -> np.ndarray:
     given = snr if isinstance(snr, Mapping) else dict.fromkeys(channels, snr)
     ratios = np.full(len(channels), math.inf)
     for position, ratio in zip(find_channels("snr", given, channels), given.values(), strict=True):
-        if (
-            isinstance(ratio, bool)
-            or not isinstance(ratio, int | float | np.number)
-            or not ratio > 0
-        ):
+        if not is_number(ratio) or not ratio > 0:
             raise ValueError(f"snr={snr!r} is not allowed: give ratios above 0.")
         ratios[position] = ratio
     return ratios

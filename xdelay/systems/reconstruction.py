@@ -1,13 +1,11 @@
 """The four noisy systems on which delays are found by reconstruction."""
 
-import math
-from numbers import Real
-
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import Length, check_integer, to_seconds
-from xdelay.systems.truth import Link, check_number, run_trials, system_recording
+from xdelay.core.checks import check_flag, check_integer, check_number, is_number
+from xdelay.core.durations import Length, to_seconds
+from xdelay.systems.truth import Link, bounded, run_trials, system_recording
 
 _LONGEST_DELAY = 10_000  # Samples.
 _MAP_TRANSIENT = 1000  # Steps.
@@ -73,7 +71,7 @@ def noisy_logistic_maps(
     delay = check_integer("delay", delay, 0, _LONGEST_DELAY)
     back_delay = check_integer("back_delay", back_delay, 1, _LONGEST_DELAY)
     history, channels = max(delay, back_delay), ["x", "y", "x_forcing", "y_forcing"]
-    channels = channels if forcing else channels[:2]
+    channels = channels if check_flag("forcing", forcing) else channels[:2]
 
     def run(generator: np.random.Generator) -> np.ndarray:
         series = np.empty((4, history + _MAP_TRANSIENT + n_samples))
@@ -81,7 +79,7 @@ def noisy_logistic_maps(
         series[2:] = generator.uniform(-0.03, 0.03, (series.shape[1], 2)).T
         couplings, delays = np.array([back_coupling, coupling]), np.array([back_delay, delay])
         iterate_maps(series[:2], series[2:], history, couplings, delays)
-        return _bounded(series[: len(channels), -n_samples:].copy(), coupling, back_coupling)
+        return bounded(series[: len(channels), -n_samples:].copy(), 1e4, coupling, back_coupling)
 
     links = [Link("x", "y", delay, coupling), Link("y", "x", back_delay, back_coupling)]
     samples = run_trials(run, trials, seed)
@@ -242,23 +240,12 @@ def _flows(
             parts.append(part := np.empty((2, min(_BATCH, total - done))))
             kicks = generator.standard_normal((part.shape[1], every, 2)) * spread
             steps.advance_flows(system, state, past, done * every, kicks, *wiring, part)
-        return _bounded(np.hstack(parts)[:, -n_samples:], forth, back)
+        return bounded(np.hstack(parts)[:, -n_samples:], 1e4, forth, back)
 
     links = [Link("x", "y", lags[1] / every, forth), Link("y", "x", lags[0] / every, back)]
     return system_recording(name, run_trials(run, trials, seed), links, {"seed": seed}, rate=rate)
 
 
 def _delay_samples(name: str, value: float | Length, rate: float) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, np.timedelta64)
-    samples = value if is_number else to_seconds(name, value) * rate
+    samples = value if is_number(value) else to_seconds(name, value) * rate
     return check_number(name, samples, 0, _LONGEST_DELAY)
-
-
-def _bounded(series: np.ndarray, coupling: float, back_coupling: float) -> np.ndarray:
-    if not math.isfinite(largest := np.abs(series).max()) or largest > 1e4:
-        raise ValueError(
-            f"The system runs away with coupling={coupling:g}"
-            f"{f' and back_coupling={back_coupling:g}' if back_coupling else ''}: couple it more "
-            "weakly."
-        )
-    return series

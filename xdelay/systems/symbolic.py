@@ -3,8 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from xdelay.core.durations import check_integer
-from xdelay.systems.truth import Link, check_number, run_trials, system_recording
+from xdelay.core.checks import (
+    check_integer,
+    check_number,
+)
+from xdelay.systems.truth import Link, run_trials, system_recording
 
 _TRANSIENT = 10_000
 _LONGEST_DELAY = 1_000_000

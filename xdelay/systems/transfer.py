@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdelay.core.channels import listing
-from xdelay.core.durations import check_integer, to_lags
-from xdelay.systems.truth import Link, check_number, run_trials, system_recording
+from xdelay.core.checks import (
+    check_choice,
+    check_integer,
+    check_number,
+)
+from xdelay.core.durations import to_lags
+from xdelay.systems.truth import Link, bounded, run_trials, system_recording
 
 _ANGLES = [(0.3, 0.8, 1.4, 2.0, 2.7), (0.4, 0.9, 1.5, 2.1, 2.6)]  # Of the roots, for x and y.
 _LONGEST_DELAY = 100_000
@@ -169,9 +173,7 @@ def lorenz_network(
         state = generator.uniform([-10, -10, 15], [10, 10, 35], (len(channels), 3))
         observed = np.empty((len(channels), discard + n_samples * stride))
         integrate_lorenz(state, table, coupling, observed)
-        if not np.abs(observed).max() < 1e6:
-            raise ValueError(f"The network diverges at coupling={coupling!r}: give a weaker one.")
-        series = observed[:, discard::stride]
+        series = bounded(observed, 1e6, coupling)[:, discard::stride]
         spread = series.std(axis=1, keepdims=True) * np.sqrt(noise / (1 - noise))
         return series + spread * generator.standard_normal(series.shape)
 
@@ -226,6 +228,4 @@ def wibral_case(case: str, **keywords: Any) -> xr.Dataset:
     >>> systems.true_links(systems.wibral_case("VIII"))["delay_samples"].tolist()
     [20, 30, 40]
     """
-    if not isinstance(case, str) or case not in _CASES:
-        raise ValueError(f"case={case!r} is not allowed: give one of {listing(list(_CASES))}.")
-    return _CASES[case](**keywords)
+    return _CASES[check_choice("case", case, list(_CASES))](**keywords)

@@ -8,14 +8,15 @@ without `trials` the recording is trial 0. Two channels are called "x" and "y".
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import (
+    check_integer,
+)
 from xdelay.core.recording import Data, as_recording, make_recording
 
 
@@ -27,17 +28,6 @@ class Link(NamedTuple):
     delay: float
     coupling: float
     period: str = "always"
-
-
-def check_number(
-    name: str, value: Any, lowest: float = -math.inf, highest: float = math.inf
-) -> float:
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if not is_number or not math.isfinite(value) or not lowest <= float(value) <= highest:
-        limits = f" of at least {lowest:g}" if lowest > -math.inf else ""
-        limits = f" from {lowest:g} to {highest:g}" if highest < math.inf else limits
-        raise ValueError(f"{name}={value!r} is not allowed: give a finite number{limits}.")
-    return float(value)
 
 
 def count_trials(trials: int | None) -> int:
@@ -54,6 +44,14 @@ def run_trials(
         for trial in range(count_trials(trials))
     ]
     return runs[0] if trials is None else np.stack(runs)
+
+
+def bounded(series: np.ndarray, limit: float, *couplings: float) -> np.ndarray:
+    """`series`, unless it has left the attractor, which lies well within `limit`."""
+    if not np.abs(series).max() < limit:
+        given = " and ".join(f"{coupling:g}" for coupling in couplings if coupling) or "0"
+        raise ValueError(f"The system diverges with a coupling of {given}: give a weaker one.")
+    return series
 
 
 def system_recording(
