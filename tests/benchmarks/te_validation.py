@@ -1,14 +1,18 @@
 """How often `links(method="te")` and `delays` are wrong, on simulated pairs.
 
-python tests/benchmarks/te_validation.py [uncoupled] [mixed] [coverage]
+python tests/benchmarks/te_validation.py [uncoupled] [mixed] [coverage] [eeg]
+
+"eeg" needs the public recordings of symbolic_accuracy.py.
 """
 
 import sys
+import warnings
 
 import dask
 import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
+from symbolic_accuracy import eeg_pairs
 
 import xdelay
 from xdelay import systems
@@ -88,7 +92,34 @@ def coverage():
         )
 
 
+def eeg(runs=20):
+    """Channels of two people, for 60 s at 160 Hz, with the source added to the target."""
+    for name, added, method in [
+        ("mixed at zero lag", {"mixing": (0.5, 0)}, "te"),
+        ("delayed", {"coupling": 0.6}, "te"),
+        ("delayed", {"coupling": 0.6}, "mit"),
+    ]:
+        recordings, delays = eeg_pairs(np.random.default_rng(SEED + 1), runs, **added)
+        offsets, counts = [], np.zeros(5, int)
+        for recording, delay in zip(recordings, delays, strict=True):
+            with warnings.catch_warnings(record=True) as warned:
+                warnings.simplefilter("always")
+                table = xdelay.links(recording, method, window=960, target_dim=3)
+            kept = (table["significant"] & ~table["instantaneous"]).values
+            link = table.sel(source="x", target="y")
+            held = kept[0, 1] and link["lower_samples"] <= delay <= link["upper_samples"]
+            counts += [kept[0, 1], kept[1, 0], bool(link["instantaneous"]), bool(held), len(warned)]
+            offsets += [int(link["delay_samples"] - delay)] if kept[0, 1] else []
+        print(
+            f"{method}, {name}, of {runs}: unflagged links, reverse links, flagged, delay within "
+            f"the interval, warned: {counts}; offsets {sorted(offsets)}",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The target's state is too short")
+    parts = {"uncoupled": uncoupled, "mixed": mixed, "coverage": coverage, "eeg": eeg}
     with dask.config.set(scheduler="synchronous"):
-        for part in sys.argv[1:] or ["uncoupled", "mixed", "coverage"]:
-            {"uncoupled": uncoupled, "mixed": mixed, "coverage": coverage}[part]()
+        for part in sys.argv[1:] or parts:
+            parts[part]()

@@ -164,7 +164,8 @@ def test_surrogates_give_p_values():
     assert both_ways(table, "significant") == [True, False]
     assert table.profile.sel(XY).min() < 0.5 < 0.9 < table.band_lower.sel(XY).min()
     # With 19, the least p-value does not survive the correction for two directions.
-    assert not links(maps, n_surrogates=19, **MAPS).significant.any()
+    with pytest.warns(UserWarning, match="correction for 2 pairs. Give n_surrogates=40"):
+        assert not links(maps, n_surrogates=19, **MAPS).significant.any()
 
 
 def test_what_the_method_cannot_give_is_not_passed_over(windows):
@@ -181,6 +182,10 @@ def test_what_the_method_cannot_give_is_not_passed_over(windows):
             xdelay.delays(derived)
     with pytest.raises(ValueError, match="dimension 'u'"):
         xdelay.delays(windows.sel(u=3))
+    with pytest.raises(ValueError, match="single candidate, u=3"):
+        xdelay.delays(windows.sel(u=[3]))
+    with pytest.raises(ValueError, match="single candidate, u=3"):
+        links(maps, u=3)
 
 
 def test_gas_leads_carbon_dioxide_in_the_furnace(public_data):

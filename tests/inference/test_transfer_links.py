@@ -215,7 +215,8 @@ def test_feedback_and_given_in_links():
     z = lfilter([1], [1, 0, 0, 0, 0, 0, -0.6], z)
     signals = {"x": x + np.roll(z, 1), "y": y + np.roll(z, 4), "z": z}
     signal = xr.Dataset({name: ("time", series) for name, series in signals.items()})
-    table = xdelay.links(signal, "te", feedback=True, **LINEAR)
+    with pytest.warns(UserWarning, match="too short for 'z', 'x'"):  # The loop is not in the state.
+        table = xdelay.links(signal, "te", feedback=True, **LINEAR)
     assert pair(table, "z", "z")["delay_samples"] == 6
     assert (pair(table)["delay_samples"], pair(table)["significant"]) == (3, True)
     conditioned = xdelay.links(signal, "te", given="z", **LINEAR)
@@ -243,3 +244,11 @@ def test_groups_have_their_own_delays():
 def test_mistakes(keywords, message, no_compute):
     with pytest.raises(ValueError, match=message):
         xdelay.links(recording(linked(5, 2, 100), "trial"), "te", **keywords)
+
+
+def test_delays_allows_for_the_number_of_pairs():
+    samples = np.random.default_rng(0).normal(size=(30, 500))
+    samples[1] += np.roll(samples[0], 4)
+    scan = xdelay.te(xr.DataArray(samples, dims=("channel", "time")), **LINEAR)
+    found = xdelay.delays(scan)["delay_samples"].to_series().dropna()
+    assert found.to_dict() == {(0, 1): 4}

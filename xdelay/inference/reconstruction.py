@@ -1,7 +1,7 @@
 """Delays, directions and kinds of interaction from reconstruction-error graphs."""
 
 import json
-import warnings
+import math
 from typing import Any, NamedTuple
 
 import dask
@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import (
+    check_integer,
+)
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, make_scope
+from xdelay.core.warning import warn
 from xdelay.inference.interactions import Graph, in_whole_samples, judge
 from xdelay.inference.pooling import pooled_layout
 from xdelay.inference.surrogates import overlap_of, surrogate_values
@@ -48,6 +51,7 @@ def delays(
 ) -> xr.Dataset:
     """The table of `xdelay.delays`. Nothing is random here: the bands come with the result."""
     _check_common(n_delays, confidence)
+    _check_candidates(result)
     return tabulate(result, pool_graphs(result), profiles)
 
 
@@ -66,12 +70,13 @@ def links(
     _check_common(n_delays, confidence)
     n_surrogates = check_integer("n_surrogates", n_surrogates, 0)
     result = reconstruction(recording, seed=seed, **keywords)
+    _check_candidates(result)
+    _check_alpha(alpha, n_surrogates)
     sources, targets = (result[side].values.tolist() for side in ("source", "target"))
     if n_surrogates:
         shifted = surrogate_values(
             recording, reconstruction, "shift", n_surrogates, seed, **keywords
         )
-    _check_alpha(alpha, n_surrogates)
     reading = {k: v for k, v in keywords.items() if k in Options.__annotations__}
     overlap = overlap_of(make_scope(recording, **reading))
     pooled, mirror = pool_graphs(result, overlap), None
@@ -94,7 +99,9 @@ def links(
     table = add_significance(table, p_value, False, alpha)
     table["instantaneous"].values = instantaneous
     table["significant"].values = has_delay & (table["significant"].values | (not n_surrogates))
-    if not n_surrogates:
+    if n_surrogates:
+        _warn_if_too_few(table, n_surrogates, alpha)
+    else:
         table["p_value"].attrs["comment"] = _NO_P_VALUE
         table["significant"].attrs["comment"] = _NO_CORRECTION
     parameters = {**json.loads(table.attrs["parameters"]), "n_surrogates": n_surrogates}
@@ -114,16 +121,32 @@ def _check_common(n_delays: int, confidence: float) -> None:
         )
 
 
+def _check_candidates(result: xr.DataArray) -> None:
+    if result.sizes.get("u") == 1:
+        raise ValueError(
+            f"A single candidate, u={result['u'].item()}, cannot show where the error falls. Give "
+            "several, starting well below the delay that you expect."
+        )
+
+
+def _warn_if_too_few(table: xr.Dataset, n_surrogates: int, alpha: float) -> None:
+    unbeaten = table["delay_samples"].notnull() & (table["p_value"] <= 1 / (1 + n_surrogates))
+    if count := int((unbeaten & ~table["significant"]).sum()):
+        n_pairs = int(table["p_value"].count(["source", "target"]).max())
+        warn(
+            f"{count} link(s) beat all {n_surrogates} surrogates, but those are too few to pass "
+            f"the correction for {n_pairs} pairs. Give n_surrogates={math.ceil(n_pairs / alpha)}, "
+            "or fewer pairs."
+        )
+
+
 def _check_alpha(alpha: float, n_surrogates: int) -> None:
     if not n_surrogates and alpha != 0.05:
-        warnings.warn(
-            f"alpha={alpha} has no effect: reconstruction has p-values only with n_surrogates=.",
-            stacklevel=4,
-        )
+        warn(f"alpha={alpha} has no effect: reconstruction has p-values only with n_surrogates=.")
     elif n_surrogates and 1 / (1 + n_surrogates) > alpha:
         raise ValueError(
             f"n_surrogates={n_surrogates} cannot give a p-value as low as alpha={alpha}: give at "
-            f"least {int(np.ceil(1 / alpha)) - 1}, and more for many pairs."
+            f"least {math.ceil(1 / alpha) - 1}, and more for many pairs."
         )
 
 

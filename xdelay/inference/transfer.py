@@ -5,7 +5,7 @@ Their tables hold the mean at the delay as `peak`. `strength` is what it has abo
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -15,15 +15,26 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import (
+    check_choice,
+    check_integer,
+)
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data
 from xdelay.core.scope import Scope, make_scope
 from xdelay.inference.flow import mean_of_valid
 from xdelay.inference.pooling import batch_sums, pooled_layout
 from xdelay.inference.surrogates import overlap_of
-from xdelay.inference.table import POOLED, add_profiles, add_significance, make_table, table_dims
+from xdelay.inference.table import (
+    POOLED,
+    add_profiles,
+    add_significance,
+    discoveries,
+    make_table,
+    table_dims,
+)
 from xdelay.inference.transfer_draws import with_surrogates
+from xdelay.inference.transfer_linear import cross_check
 from xdelay.inference.transfer_profile import Profile
 from xdelay.inference.transfer_significance import (
     FEWEST_FOR_PERMUTATION,
@@ -33,9 +44,11 @@ from xdelay.inference.transfer_significance import (
     against_moments,
 )
 from xdelay.measures.transfer import mit, te
-from xdelay.measures.transfer_arguments import Request, check_choice, describe
+from xdelay.measures.transfer_arguments import Request, describe
 
-_EVIDENCE = 0.01  # Without surrogates, a peak counts if noise reaches it with at most this chance.
+# Without surrogates, a peak counts if noise reaches it with at most the first chance, and if it
+# passes at the second as the false discovery rate over the pairs.
+_EVIDENCE, _FALSE_DISCOVERIES = 0.01, 0.05
 _MOST_SURROGATES, _MOST_SPLITS = 1000, 2_000_000
 
 
@@ -119,11 +132,16 @@ def delays(
             "several delays, or use links, which measures the bias with surrogates."
         )
     overlap = max(1.0, parameters.get("window", 1) / parameters.get("step", 1))
+    pairs, least = [], np.full(readings.shape, np.nan)
     for index, profile, _, _ in readings.profiles(*_batch_means(result, overlap), overlap):
         level, chance = profile.guess_chance(parameters, derived)
         excess = profile.mean - level
-        allowed = chance.p_value(excess / chance.sd, excess.size) <= _EVIDENCE
-        readings.read(index, profile, excess, allowed, profile.spread_at(excess, chance))
+        p_values = chance.p_value(excess / chance.sd, excess.size)
+        least[index] = p_values.min()
+        pairs.append((index, profile, excess, p_values, profile.spread_at(excess, chance)))
+    passed = discoveries(least, _FALSE_DISCOVERIES)
+    for index, profile, excess, p_values, spread in pairs:
+        readings.read(index, profile, excess, passed[index] & (p_values <= _EVIDENCE), spread)
     table = readings.table(resampling_seed=seed)
     return add_profiles(table, readings.u, readings.curves) if profiles else table
 
@@ -186,12 +204,8 @@ def links(
 ) -> xr.Dataset:
     from scipy.stats import false_discovery_control
 
-    # Never computed: it checks and labels.
-    result = (
-        mit(recording, seed=seed, **keywords)
-        if method == "mit"
-        else te(recording, seed=seed, **keywords)
-    )
+    function: Callable[..., xr.DataArray] = mit if method == "mit" else te
+    result = function(recording, seed=seed, **keywords)  # Never computed: it checks and labels.
     check_choice("shift_test", shift_test, ["lenient", "strict"])
     own = {
         field.name: keywords.pop(field.name) for field in fields(Request) if field.name in keywords
@@ -200,10 +214,8 @@ def links(
     request = replace(request, functional="mit") if method == "mit" else request
     if request.local:
         raise ValueError("local=True has no use in links, which tests means: leave it out.")
-    scope, readings = (
-        make_scope(recording, **keywords),
-        _Readings(result, n_delays, confidence, seed),
-    )
+    scope = make_scope(recording, **keywords)
+    readings = _Readings(result, n_delays, confidence, seed)
     permutations = _permutations(n_permutations, math.prod(readings.shape[-2:]), alpha, seed)
     tests = _Tests(permutations, alpha, parameters_of(result), shift_test == "strict")
     overlap = overlap_of(scope)
@@ -237,7 +249,7 @@ def links(
         n_permutations=n_permutations,
         shift_test=shift_test,
     )
-    table = add_significance(table, p_value, instantaneous, alpha)
+    table = cross_check(add_significance(table, p_value, instantaneous, alpha), scope)
     if not profiles:
         return table
     table = add_profiles(table, readings.u, readings.curves, (lower, upper))
