@@ -44,7 +44,7 @@ def open_recording(
     ----------
     path_or_paths
         A file, or the files of one recording in any order: a list, a folder or a pattern such as
-        "night/*.edf". They are joined by their start times.
+        `"night/*.edf"`. They are joined by their start times.
     channels
         Names, in the order wanted. Letter case and padding with dots do not matter where the match
         is unambiguous. By default all, or where rates differ, those of the rate with most samples.
