@@ -83,7 +83,7 @@ def _monthly(reading: Reading, name: str) -> Axis | None:
     dates = reading.origin.astype("M8[s]") + np.rint(seconds).astype("m8[s]")
     months = dates.astype("M8[M]")
     runs, step = counted_spacing(months.astype(np.int64), name)
-    every = np.arange(months[0], months[-1] + 1, step)
+    every = months[0] + np.arange(0, np.ptp(months).astype(int) + 1, step).astype("m8[M]")
     times = (every + min(dates[0] - months[0], np.timedelta64(27, "D"))).astype("M8[ns]")
     times[(months - months[0]).astype(np.int64) // step] = dates
     return Axis(runs, None, dates[0].astype("M8[ns]"), times)
