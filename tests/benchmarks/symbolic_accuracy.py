@@ -102,6 +102,22 @@ def planted(rng, runs):
             )
 
 
+def partial_views(rng, runs):
+    """`delays` with less to go on: a single window, or only the directionality."""
+    for m in (3, 5):
+        recording, truth = eeg_pairs(rng, runs // 2, 9600, 0.6)
+        for name, result in [
+            ("one window", xdelay.ste(recording, m=m, **{**EEG, "window": None})),
+            ("directionality", xdelay.directionality(xdelay.ste(recording, m=m, **EEG))),
+        ]:
+            link, reverse = directions(xdelay.delays(result))
+            report(
+                f"EEG link, m={m}, delays of {name}",
+                within_one=abs(link.delay_samples - truth) <= 1,
+                reverse=reverse.delay_samples.notnull(),
+            )
+
+
 def two_way(rng, runs):
     """Simulated, because with two people's unlike spectra one direction swamps the other."""
     for m, equal in [(3, False), (3, True), (5, False), (5, True)]:
@@ -207,13 +223,24 @@ def cost(rng, runs):
         )
 
 
-PARTS = [logistic, planted, two_way, unlinked, window_counts, mixed, coverage, tail, cost]
+PARTS = [
+    logistic,
+    planted,
+    two_way,
+    unlinked,
+    window_counts,
+    mixed,
+    coverage,
+    tail,
+    partial_views,
+    cost,
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in PARTS))
     parser.add_argument("--runs", type=int, default=400)
-    parser.add_argument("--seed", type=int, default=2008)
+    parser.add_argument("--seed", type=int, default=2014)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", xdelay.ShortWindowWarning)
     for number, part in enumerate(PARTS):

@@ -32,12 +32,14 @@ def test_the_fit_recovers_share_and_curve(share):
         assert np.ptp(fitted[own] - curve(model.delays[own])) < 0.08
 
 
-def test_the_tail_of_the_largest_chi_square_errs_on_the_safe_side():
-    chance, z = Chance(1.0, np.sqrt(8 / 25), 1e9), np.array([2.0, 4.0, 6.0])
-    expected = 1 - chi2.cdf(25 + z * np.sqrt(50), 25) ** 20
+@pytest.mark.parametrize("k", [1, 25, 10**5])
+def test_the_tail_is_that_of_the_largest_chi_square(k):
+    chance, z = Chance(1.0, np.sqrt(8 / k), 1e9), np.array([2.0, 4.0, 6.0])
+    expected = 1 - chi2.cdf(k + z * np.sqrt(2 * k), k) ** 20
     ratio = chance.p_value(z, 20) / expected
-    assert ((ratio > 0.99) & (ratio < 1.25)).all()
+    assert ((ratio > 0.99) & (ratio < 1.15)).all()
     assert chance.p_value(chance.band(0.05, 20)[1], 20) == pytest.approx(0.05)
+    assert chi2.sf(k + chance.band(0.05, 20)[0] * np.sqrt(2 * k), k) ** 20 == pytest.approx(0.95)
 
 
 def test_false_discovery_rate_counts_only_tested_pairs():

@@ -98,6 +98,37 @@ def test_one_window_is_enough_for_many_channels():
     assert table.p_value.sel(source="x", target="y") < 0.05 / 64**2
 
 
+@pytest.mark.parametrize("coupling", [0.6, 1.5])
+def test_a_strong_link_in_one_long_window_is_not_taken_for_noise(coupling):
+    recording = network([("x", "y", 12, coupling)], 24_000, channels="xyz")
+    assert listed(from_grids(recording, lag=3)) == [("x", "y", 12)]
+
+
+def test_one_direction_of_a_directionality_is_read_as_in_the_whole(one_way):
+    difference = xdelay.directionality(xdelay.ste(one_way, **EEG)).compute()
+    whole = xdelay.delays(difference)
+    for part in [{"source": ["y"], "target": ["x"]}, {"source": ["x"]}]:
+        xr.testing.assert_allclose(xdelay.delays(difference.sel(part)), whole.sel(part))
+
+
+@pytest.mark.parametrize("max_delay", [16, 20])
+def test_the_foot_of_a_wide_peak_in_a_directionality_is_no_reverse_link(max_delay):
+    grids = xdelay.ste(network([("x", "y", 12, 1.0)]), lag=3, max_delay=max_delay, window=2000)
+    assert listed(xdelay.delays(xdelay.directionality(grids))) == [("x", "y", 12)]
+
+
+def test_the_interval_of_a_sparse_scan_holds_the_delays_between(read):
+    lags = range(5, 50, 5)
+    link = read(network([("x", "y", 12)]), tau1=lags, tau2=lags, **EEG).sel(source="x", target="y")
+    assert link.lower_samples <= 12 <= link.upper_samples
+
+
+def test_mixing_lends_no_strength_to_a_direction():
+    recording = network([("x", "y", 0, 3.0)])
+    link = xdelay.links(recording, profiles=True, **EEG).sel(source="x", target="y")
+    assert abs(link.strength) < link.profile.max() / 10
+
+
 def test_profile_leaves_its_band_at_the_delay(one_way):
     link = xdelay.links(one_way, profiles=True, **EEG).sel(source="x", target="y")
     assert link.profile.idxmax("u") == 9
@@ -254,6 +285,8 @@ def test_a_link_planted_in_real_eeg(public_data):
         (lambda rec: xdelay.links(rec, max_delay=2), "at least 4"),
         (lambda rec: xdelay.links(rec, max_delay=2000), "1000 delays"),
         (lambda rec: xdelay.links(rec, "granger"), "method='granger'"),
+        (lambda rec: xdelay.links(xdelay.ste(rec)), "with delays"),
+        (lambda rec: xdelay.links(rec, profiles="no"), "profiles='no'"),
         (lambda rec: xdelay.links(rec, alpha=5), "alpha=5"),
         (lambda rec: xdelay.links(rec, n_surrogates=0), "n_surrogates=0"),
     ],

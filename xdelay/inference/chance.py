@@ -8,6 +8,7 @@ import numpy as np
 _ROUNDING = 1e-7  # In bits: no profile is known better than a grid in single precision.
 _MAD_TO_SD = 1.4826
 _FEWEST_AWAY = 8
+_LEAST_TAIL = 1e-300
 # On real EEG, profiles vary this much more than their surrogates, which have a seam.
 _SURROGATE_MARGIN = 1.04
 
@@ -31,24 +32,26 @@ class Chance:
     def p_value(self, z: np.ndarray, n_scanned: np.ndarray | int) -> np.ndarray:
         """The chance that the largest of `n_scanned` values lies `z` deviations above zero.
 
-        The cube root of Wilson and Hilferty makes z normal, Student's t allows for the estimated
+        z becomes the normal value with the same tail, Student's t allows for the estimated
         spread, and Sidak's formula for the scan. Neighbouring delays are positively correlated,
         so that formula errs on the safe side.
         """
-        from scipy.special import stdtr
+        from scipy.special import gammaincc, ndtri, stdtr
 
-        normal = 6 / self.skewness * (np.cbrt(1 + self.skewness * z / 2) - 1) + self.skewness / 6
-        single = np.minimum(stdtr(self.freedom, -normal), 1 - 1e-16)
+        shape = 4 / self.skewness**2
+        tail = gammaincc(shape, np.maximum(shape + math.sqrt(shape) * z, 0))
+        single = np.minimum(stdtr(self.freedom, ndtri(np.maximum(tail, _LEAST_TAIL))), 1 - 1e-16)
         return np.asarray(-np.expm1(n_scanned * np.log1p(-single)))
 
     def band(self, alpha: float, n_scanned: int) -> np.ndarray:
         """The levels below and above which a scan reaches with the chance `alpha` each."""
-        from scipy.special import stdtrit
+        from scipy.special import gammainccinv, gammaincinv, ndtr, stdtrit
 
         single = -math.expm1(math.log1p(-alpha) / n_scanned)
-        normal = stdtrit(self.freedom, single) * np.array([1, -1])
-        root = np.maximum(1 + self.skewness / 6 * (normal - self.skewness / 6), 0)
-        return np.asarray(self.sd * 2 / self.skewness * (root**3 - 1))
+        tail = max(ndtr(stdtrit(self.freedom, single)), _LEAST_TAIL)
+        shape = 4 / self.skewness**2
+        levels = np.array([gammaincinv(shape, tail), gammainccinv(shape, tail)])
+        return np.asarray(self.sd * (levels - shape) / math.sqrt(shape))
 
 
 def chance_from_surrogates(
@@ -84,10 +87,16 @@ def chance_from_batches(deviations: np.ndarray, profile: np.ndarray, skewness: f
 
 
 def chance_from_roughness(
-    delays: np.ndarray, profile: np.ndarray, span: int, skewness: float
+    delays: np.ndarray, profile: np.ndarray, parts: list[np.ndarray], span: int, skewness: float
 ) -> Chance:
-    """In a single batch, the noise is the profile's own spread away from its two highest peaks."""
-    signed, middle = is_directionality(profile), np.median(profile)
+    """In a single batch, the noise is the profile's own spread away from its two highest peaks.
+
+    Each of the `parts` has a level of its own, which is no noise.
+    """
+    signed, profile = is_directionality(profile), profile.copy()
+    for part in [] if signed else parts:
+        profile[part] -= np.quantile(profile[part], 0.25)
+    middle = np.median(profile)
     away = delays * delays[profile.argmax()] >= 0 if signed else np.ones(delays.size, bool)
     for _ in range(2):
         heights = np.abs(profile - middle) if signed else profile

@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import check_flag, check_integer
 from xdelay.inference.groups import Grouping, for_each_group
-from xdelay.inference.table import check_share
+from xdelay.inference.table import check_not_empty, check_share, has_sides, with_sides
 
 # Each module has `delays(result, **common)` and `links(recording, alpha=, **common, **keywords)`,
 # where `common` is what `check_common` returns.
@@ -39,7 +39,8 @@ def delays(
 
     For `ste` (or its directionality), ridge and diagonals are read together, and a direction has a
     delay if its peak stands out from the noise at a false discovery rate of 5% over the pairs. For
-    `reconstruction` the bounds are heuristic, and `n_delays` and `confidence` cannot be changed.
+    `reconstruction` the bounds are heuristic, not a confidence interval, and `n_delays` and
+    `confidence` cannot be changed.
 
     Parameters
     ----------
@@ -67,7 +68,8 @@ def delays(
         source acts on the target, and are NaN for a direction with no evidence. `lower_samples`
         and `upper_samples` are the interval, ends included. `strength` is the size of the
         evidence, in the measure's units, and `pattern` its shape. `at_edge` says that the delay
-        lies at an end of the scan, so that the true one may lie beyond.
+        lies at an end of the scan, so that the true one may lie beyond. For `te` and `mit`,
+        `strength` is the height above chance, and `peak` the measure's own mean at the delay.
 
     Examples
     --------
@@ -79,7 +81,13 @@ def delays(
            [nan, nan]])
     """
     common = check_common(n_delays, confidence, profiles, seed)
-    result = _with_pairs(result)
+    if not isinstance(result, xr.DataArray) or not has_sides(result):
+        raise ValueError(
+            "delays needs the result of a measure, a DataArray with 'source' and 'target', as in "
+            "rec.delay.ste().delay.delays(). To start from a recording, use links."
+        )
+    check_not_empty(result)
+    result = with_sides(result)
     tabulate = partial(method_module(_method_of(result)).delays, **common, **keywords)
     return tabulate(result) if by is None else for_each_group(result, by, tabulate)
 
@@ -88,7 +96,7 @@ def check_common(n_delays: int, confidence: float, profiles: bool, seed: int) ->
     return {
         "n_delays": check_integer("n_delays", n_delays, 1, 100),
         "confidence": check_share("confidence", confidence),
-        "profiles": bool(profiles),
+        "profiles": check_flag("profiles", profiles),
         "seed": check_integer("seed", seed, 0),
     }
 
@@ -97,22 +105,6 @@ def method_module(method: str) -> ModuleType:
     if not isinstance(method, str) or method not in _MODULES:
         raise ValueError(f"method={method!r} finds no delays: use {listing(list(_MODULES))}.")
     return importlib.import_module(f"xdelay.inference.{_MODULES[method]}")
-
-
-def _with_pairs(result: xr.DataArray) -> xr.DataArray:
-    """A selected source or target becomes a dimension again."""
-    sides = ("source", "target")
-    if not isinstance(result, xr.DataArray) or any(
-        side not in result.dims and side not in result.coords for side in sides
-    ):
-        raise ValueError(
-            "delays needs the result of a measure, a DataArray with 'source' and 'target', as in "
-            "rec.delay.ste().delay.delays(). To start from a recording, use links."
-        )
-    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
-        raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
-    selected = [side for side in sides if side not in result.dims]
-    return result.expand_dims(selected) if selected else result
 
 
 def _method_of(result: xr.DataArray) -> str:

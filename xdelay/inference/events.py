@@ -1,21 +1,21 @@
 """Leaving out the time around events, such as seizures."""
 
 import bisect
-import warnings
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xdelay.core.durations import Length, check_integer, to_seconds
+from xdelay.core.checks import check_integer
+from xdelay.core.durations import Length, to_seconds
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.core.timeline import read_timeline
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+from xdelay.core.warning import warn
+from xdelay.inference.table import Labelled
 
 _SECOND = np.timedelta64(1, "s")
 _SLACK = 1e-3  # Of a sample, so that rounded times do not move an edge.
@@ -201,10 +201,9 @@ def _clock_times(values: Any, name: str) -> np.ndarray:
 
 def _report(inside: np.ndarray) -> None:
     if inside.size and not inside.any():
-        warnings.warn(
+        warn(
             "No event falls within the data, so nothing was left out. Check the onsets' date "
-            "and unit.",
-            stacklevel=3,
+            "and unit."
         )
 
 

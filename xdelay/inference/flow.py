@@ -1,6 +1,6 @@
 """Directionality summed up for each channel, and between groups of channels."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import xarray as xr
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import label_array
 from xdelay.inference.directionality import directionality
+from xdelay.inference.table import SIDES
 
 
 def net_flow(result: xr.DataArray) -> xr.DataArray:
@@ -74,10 +75,10 @@ def group_flow(result: xr.DataArray, groups: str | Mapping[Hashable, Channels]) 
     difference = _directionality(result)
     members = _members(difference, groups)
     bare = difference.drop_vars(
-        [name for name, c in difference.coords.items() if {"source", "target"} & set(c.dims)]
+        [name for name, c in difference.coords.items() if set(SIDES) & set(c.dims)]
     )
     parts = [bare.fillna(0), bare.notnull().astype(bare.dtype)]
-    for side in ("source", "target"):
+    for side in SIDES:
         places = [difference.get_index(side).get_indexer(group) for group in members.values()]
         parts = [xr.concat([p.isel({side: at}).sum(side) for at in places], side) for p in parts]
     total, count = parts
@@ -87,16 +88,18 @@ def group_flow(result: xr.DataArray, groups: str | Mapping[Hashable, Channels]) 
     return _described(flow, difference, "group_flow")
 
 
-def mean_of_valid(values: xr.DataArray, dim: str) -> xr.DataArray:
+def mean_of_valid(
+    values: xr.DataArray, dim: str | Sequence[str], dtype: Any = None
+) -> xr.DataArray:
     """The mean without NaN, which unlike `mean` does not warn where nothing is left."""
-    total = values.sum(dim)
+    total = values.sum(dim, dtype=dtype)
     count = values.count(dim).astype(total.dtype)
     return total / count.where(count > 0)
 
 
 def _directionality(result: xr.DataArray) -> xr.DataArray:
     done = isinstance(result, xr.DataArray) and result.attrs.get("derived") == "directionality"
-    return result if done and {"source", "target"} <= set(result.dims) else directionality(result)
+    return result if done and set(SIDES) <= set(result.dims) else directionality(result)
 
 
 def _described(flow: xr.DataArray, difference: xr.DataArray, name: str) -> xr.DataArray:

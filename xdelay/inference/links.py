@@ -9,7 +9,7 @@ from xdelay.core.recording import Data
 from xdelay.inference.delays import check_common, method_module
 from xdelay.inference.groups import Grouping, for_each_group
 from xdelay.inference.surrogates import split_windows
-from xdelay.inference.table import check_share
+from xdelay.inference.table import SIDES, check_share
 
 
 def links(
@@ -28,8 +28,8 @@ def links(
 
     Computes a measure, reads its delays as `delays` does, and tests each pair against surrogates.
     With "ste", a direction has a delay if its own p-value is at most `alpha`, so select by
-    `significant`. "reconstruction" has p-values, and a correction for the number of pairs, only
-    if `n_surrogates` is given.
+    `significant`. With "reconstruction" the bounds are heuristic, and unless `n_surrogates` is
+    given, `p_value` is NaN and `significant` is not corrected for the number of pairs.
 
     Parameters
     ----------
@@ -53,8 +53,9 @@ def links(
     Returns
     -------
     xarray.Dataset
-        The variables of `delays`, and three more. `p_value` accounts for the scan over delays but
-        not for the number of pairs; it is never zero, and NaN for a pair without a usable window.
+        The variables of `delays` (for "te" and "mit" with `peak`, the measure's own mean at the
+        delay), and three more. `p_value` accounts for the scan over delays but not for the number
+        of pairs; it is never zero, and NaN for a pair without a usable window.
         `significant` is the verdict after the correction of Benjamini and Hochberg.
         `instantaneous` marks a pair that shares a signal at zero lag, as from volume conduction
         or a common reference, which can look like a directed link.
@@ -68,6 +69,11 @@ def links(
     >>> table.query("significant").delay_samples.to_dict()
     {('x', 'y'): 7.0}
     """
+    if set(SIDES) <= set(getattr(recording, "dims", ())):
+        raise ValueError(
+            "links needs the recording, to draw surrogates from, and this is a result. Give the "
+            "recording, or read this result with delays."
+        )
     common = check_common(n_delays, confidence, profiles, seed)
     test = partial(method_module(method).links, alpha=check_share("alpha", alpha), **common)
     if method == "mit":

@@ -14,7 +14,8 @@ from xdelay.inference.chance import (
     is_directionality,
 )
 from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
-from xdelay.inference.peaks import Profile
+from xdelay.inference.peaks import Peak, Profile
+from xdelay.inference.table import with_skipped
 from xdelay.measures.short_windows import samples_needed
 
 EVIDENCE = 0.05  # The p-value from which a peak explains others; the error rate of `delays`.
@@ -22,6 +23,7 @@ EVIDENCE = 0.05  # The p-value from which a peak explains others; the error rate
 _ZERO_TO_SIDE = 1.5  # Mixing peaks at zero at least this much higher than at its side peaks.
 _LEAST_SKEWNESS = 0.25  # Of one window's noise, as found on real EEG with many symbols.
 _N_ANCHORS = 6
+_ABOVE_ZERO = 0.5  # As a share of a peak's height.
 _FIFTH = 0.84  # A fifth of normal noise lies more than this many deviations below its mean.
 
 
@@ -43,7 +45,8 @@ class PairReader:
     """Summaries are (batch, draw, feature); draw 0 is the data, and any others are surrogates.
 
     With surrogates, the features of `GridModel.summarise` are followed by the lagged information
-    at the `anchors`. `length` is that of a window, if known.
+    at the `anchors`; without, by the grid's means over tau1. `length` is that of a window, if
+    known.
     """
 
     model: GridModel
@@ -110,8 +113,14 @@ class PairReader:
             sums -= (sums @ ramp / (ramp @ ramp))[..., None] * ramp
 
         profile = self._profile(delays, sums, counts, parts, sloping, forward, backward)
-        sides = (1,) if backward is None else (1, -1)
-        return self._directions(profile, counts, share, sides)
+        found, others = profile.find_peaks(max(self.alpha, EVIDENCE))
+        if len(parts) == 2 and is_directionality(sums[:, 0].sum(axis=0)):
+            columns = forward[:, 0, -self.model.tau2.size :].sum(axis=0) / counts.sum()
+            raw = np.interp(np.abs(profile.delays), self.model.tau2, columns)
+            found = _without_feet(found, profile, np.sign(profile.delays) * raw)
+        if backward is None:
+            others.pop(-1, None)
+        return self._directions(profile, found, others, counts, share)
 
     def _share(self, forward: np.ndarray, backward: np.ndarray | None) -> float:
         if self.model.tau1.size >= FEWEST_ROWS:
@@ -148,7 +157,7 @@ class PairReader:
             if len(counts) > 1:
                 chance = chance_from_batches(deviations, centred, skewness)
             else:
-                chance = chance_from_roughness(delays, level, self._span, skewness)
+                chance = chance_from_roughness(delays, level, parts, self._span, skewness)
         if backward is not None and tested:
             first = self.model.n_features + 1
             direct = [side[:, 0, first:].sum(axis=0) / n_windows for side in (forward, backward)]
@@ -189,16 +198,16 @@ class PairReader:
     def _directions(
         self,
         profile: Profile,
+        found: list[Peak],
+        others: dict[int, Peak],
         counts: np.ndarray,
         share: float,
-        sides: tuple[int, ...],
     ) -> dict[int, Direction]:
         delays, heights = profile.delays, profile.heights
-        found, others = profile.find_peaks(max(self.alpha, EVIDENCE))
         mixed = profile.is_mixed(found)
         pattern = "ridge" if share >= 0.5 else "diagonals"
         directions = {}
-        for side in set(sides) & set(others):
+        for side in others:
             own = side * delays > 0
             peaks = [peak for peak in found if own[peak.place]]
             best = min(peaks or [others[side]], key=lambda peak: peak.p_value)
@@ -207,7 +216,10 @@ class PairReader:
             curve[np.searchsorted(self.scanned, shown)] = heights[own]
             band = profile.chance.band(self.alpha, shown.size)
             band += profile.chance.sd * profile.chance.skewness / 6  # From the median to the mean.
-            direction = Direction(best.p_value, heights[best.place], pattern, mixed, curve, band)
+            # Without a peak of its own, a direction is not credited with another's side peaks.
+            explained = 0 if peaks else heights[best.mirrors[:, best.place]].max(initial=0)
+            strength = heights[best.place] - explained
+            direction = Direction(best.p_value, strength, pattern, mixed, curve, band)
             directions[side] = direction
             listed = [peak for peak in peaks if peak.p_value <= self.alpha]
             for peak in sorted(listed, key=lambda peak: -heights[peak.place])[: self.n_delays]:
@@ -215,7 +227,8 @@ class PairReader:
                 delay = abs(delays[peak.place])
                 # Within one lag of an end, this may be a side peak of a delay beyond it.
                 at_edge = delay + self.lag > shown.max() or 1 < shown.min() > delay - self.lag
-                interval = profile.interval(peak, found, resampled, self.confidence)
+                lower, upper = profile.interval(peak, found, resampled, self.confidence)
+                interval = with_skipped(lower, upper, shown)
                 direction.found.append((delay, *interval, heights[peak.place], at_edge))
         return directions
 
@@ -224,6 +237,18 @@ def _baseline(values: np.ndarray, chance: Chance) -> float:
     """The median, unless wide peaks lift it."""
     fifth, median = np.quantile(values, [0.2, 0.5])
     return float(min(median, fifth + _FIFTH * chance.sd))
+
+
+def _without_feet(found: list[Peak], profile: Profile, raw: np.ndarray) -> list[Peak]:
+    """In a directionality's ridge, the foot of a wide peak looks like a link the other way.
+
+    The `raw` means over tau1 tell them apart, as only a link lies well above zero. Bias moves that
+    level, so it only decides between two directions that both have a peak.
+    """
+    sides = np.sign(profile.delays)
+    above_zero = raw > _ABOVE_ZERO * profile.heights
+    sure = {sides[peak.place] for peak in found if above_zero[peak.place]}
+    return [peak for peak in found if above_zero[peak.place] or -sides[peak.place] not in sure]
 
 
 def _middle(values: np.ndarray) -> float:

@@ -68,7 +68,7 @@ class Profile:
         others = {}
         for side in (1, -1):
             if (own := np.flatnonzero(sides == side)).size:
-                place = int(own[np.argmin(p_values[own])])
+                place = int(own[np.lexsort((-excess[own], p_values[own]))[0]])
                 others[side] = Peak(place, float(p_values[place]), mirrors)
         return found, others
 

@@ -1,6 +1,5 @@
 """Surrogate recordings, and any measure's value on them."""
 
-import hashlib
 import itertools
 import json
 import math
@@ -12,11 +11,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xdelay.core.channels import Channels, find_channels, listing
-from xdelay.core.durations import Length, check_integer
+from xdelay.core.channels import Channels, find_channels
+from xdelay.core.checks import check_choice, check_integer
+from xdelay.core.durations import Length
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import BLOCK_SAMPLES, Data
 from xdelay.core.scope import RecordingOptions, Scope, make_scope
+from xdelay.core.seeds import text_seed
 from xdelay.inference.flow import mean_of_valid
 from xdelay.kernels.iaaft import iaaft
 
@@ -213,21 +214,13 @@ def overlap_of(scope: Scope) -> float:
     return max(float(remembered), scope.length / scope.windows.step)
 
 
-def text_seed(content: str | bytes) -> int:
-    """A number that stands for `content` in a seed, the same in every process."""
-    data = content.encode() if isinstance(content, str) else content
-    return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest(), "little")
-
-
 def _cut(scope: Scope) -> xr.DataArray:
     return scope.cut().assign_attrs(overlap=overlap_of(scope))
 
 
 def _drawing(kind: str, windows: xr.DataArray, overlap: float) -> tuple[da.Array, Any]:
     """The samples in blocks that can be drawn by themselves, and how to draw one channel."""
-    if kind not in get_args(Kind):
-        raise ValueError(f"kind={kind!r} is not allowed: give one of {listing(get_args(Kind))}.")
-    if kind in ("shift", "iaaft"):
+    if check_choice("kind", kind, get_args(Kind)) in ("shift", "iaaft"):
         return windows.data, partial(_each_window, _shifted if kind == "shift" else _adjusted)
     dim = kind.removesuffix("s")
     size, reach = windows.sizes.get(dim, 0), math.ceil(overlap) if dim == "window" else 1

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,17 +13,20 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import check_integer
 from xdelay.core.engine import pairwise, parameters_of
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.core.seeds import text_seed
+from xdelay.core.warning import warn
 from xdelay.inference.grid_model import GridModel, grid_model
 from xdelay.inference.pair_reading import EVIDENCE, Direction, PairReader
 from xdelay.inference.pooling import batch_sums, pooled_layout
-from xdelay.inference.surrogates import overlap_of, text_seed
+from xdelay.inference.surrogates import overlap_of
 from xdelay.inference.table import (
     POOLED,
+    SIDES,
     add_profiles,
     add_significance,
     discoveries,
@@ -36,14 +38,13 @@ from xdelay.kernels.symbols import MISSING, symbolise
 from xdelay.measures.symbolic import ste
 
 Lags: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
-Prepared: TypeAlias = tuple[
-    np.ndarray, np.ndarray
-]  # Symbols, and a random turn for each surrogate.
+Prepared: TypeAlias = tuple[np.ndarray, np.ndarray]  # Symbols, and a turn for each surrogate.
 Readings: TypeAlias = dict[tuple[int, ...], Direction]
 
 _SURROGATE_WINDOWS = 24  # By default each pair gets at least this many, and one for each window.
 _MOST_SURROGATES = 1000
 _BLOCK_VALUES = 2**22
+_ANTISYMMETRIC = ("directionality", "group_flow")
 
 
 def delays(
@@ -56,11 +57,15 @@ def delays(
     grids = pooled_layout(result)
     summaries = grids.map_blocks(
         partial(_summarise, lags=lags),
-        chunks=(*grids.chunks[:-2], (1,), (reader.model.n_features + 1,)),
+        chunks=(*grids.chunks[:-2], (1,), (reader.model.n_features + 1 + len(lags[1]),)),
         meta=np.empty((0,) * grids.ndim),
     )
     sums = batch_sums(summaries, overlap).compute()
-    readings = _read_pairs(reader, result, sums)
+    mirrored = None
+    if result.attrs.get("derived") in _ANTISYMMETRIC and not _is_square(result):
+        mirrored = -sums.swapaxes(-4, -3)  # One direction of a difference holds the other too.
+        mirrored[..., reader.model.n_features] *= -1  # The count.
+    readings = _read_pairs(reader, result, sums, mirrored)
     # This table shows no p-values, so what chance would give among so many pairs is left out.
     passed = discoveries(_gathered(result, readings, "p_value"), EVIDENCE)
     for index, reading in readings.items():
@@ -69,10 +74,9 @@ def delays(
     if parameters.get("min_valid", 1) < 1 and any(
         reading.found and reading.pattern == "diagonals" for reading in readings.values()
     ):
-        warnings.warn(
+        warn(
             "With min_valid below 1, short gaps that two channels share can draw diagonals like "
-            "those of a link. Confirm these delays with links(), which allows for the gaps.",
-            stacklevel=3,
+            "those of a link. Confirm these delays with links(), which allows for the gaps."
         )
     return _tabulate(reader, result, readings, profiles, with_band=False)
 
@@ -102,7 +106,7 @@ def links(
 
     # Side peaks reach into the other direction, so that is needed even if it was not asked for.
     scopes = [scope]
-    if set(scope.sources) != set(scope.targets):
+    if not _is_square(result):
         scopes.append(replace(scope, sources=scope.targets, targets=scope.sources))
     sums = dask.compute(*(_batched(s, measure, overlap) for s in scopes))
     readings = _read_pairs(reader, result, *sums)
@@ -110,6 +114,10 @@ def links(
     table = _tabulate(reader, result, readings, profiles, with_band=True, n_surrogates=n_surrogates)
     p_value, mixed = (_gathered(result, readings, name) for name in ("p_value", "instantaneous"))
     return add_significance(table, p_value, mixed == 1, alpha)
+
+
+def _is_square(result: xr.DataArray) -> bool:
+    return set(result["source"].values.tolist()) == set(result["target"].values.tolist())
 
 
 def _gathered(result: xr.DataArray, readings: Readings, name: str) -> np.ndarray:
@@ -142,7 +150,9 @@ def _reader(result: xr.DataArray, lags: Lags, *settings: Any) -> PairReader:
 
 
 def _summarise(grids: np.ndarray, lags: Lags) -> np.ndarray:
-    return grid_model(*lags).summarise(grids)[..., None, :]
+    summaries = grid_model(*lags).summarise(grids)
+    columns = np.where(summaries[..., -1:, None] > 0, grids, 0).mean(axis=-2, dtype=np.float64)
+    return np.concatenate([summaries, columns], axis=-1)[..., None, :]
 
 
 def _summaries_measure(
@@ -267,8 +277,7 @@ def _pairs(
 ) -> Iterator[tuple[tuple[int, int], tuple[int, int] | None]]:
     """The place of each pair; if `once`, of one direction only, with that of the other."""
     sources, targets = (
-        {label: place for place, label in enumerate(result[side].values.tolist())}
-        for side in ("source", "target")
+        {label: place for place, label in enumerate(result[side].values.tolist())} for side in SIDES
     )
     for source, row in sources.items():
         for target, column in targets.items():

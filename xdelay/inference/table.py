@@ -2,33 +2,58 @@
 
 import json
 from collections.abc import Hashable
-from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from xdelay._version import __version__
+from xdelay.core.channels import listing
+from xdelay.core.checks import is_number
 from xdelay.core.engine import parameters_of
 
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+SIDES = ("source", "target")
 POOLED = ("trial", "window")
 LAGS = ("tau1", "tau2", "u")
 
 
 def check_share(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < 1:
+    if not is_number(value) or not 0 < value < 1:
         raise ValueError(f"{name}={value!r} is not allowed: give a number between 0 and 1.")
     return float(value)
 
 
+def check_not_empty(result: xr.DataArray | xr.Dataset) -> None:
+    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
+        raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
+
+
+def has_sides(result: xr.DataArray | xr.Dataset) -> bool:
+    return set(SIDES) <= {*result.coords, *result.dims}
+
+
+def with_sides(result: Labelled) -> Labelled:
+    """A selected source or target becomes a dimension again."""
+    selected = [side for side in SIDES if side not in result.dims]
+    return result.expand_dims(selected) if selected else result
+
+
+def with_skipped(lower: int, upper: int, scanned: np.ndarray) -> tuple[int, int]:
+    """An interval, widened by the delays on either side that a sparse scan passed over."""
+    below, above = scanned[scanned < lower], scanned[scanned > upper]
+    return (below.max() + 1 if below.size else lower, above.min() - 1 if above.size else upper)
+
+
 def table_dims(result: xr.DataArray) -> tuple[Hashable, ...]:
     """The dimensions of a result that its table keeps: (..., source, target)."""
-    others = [dim for dim in result.dims if dim not in (*POOLED, *LAGS, "source", "target")]
-    return (*others, "source", "target")
+    others = [dim for dim in result.dims if dim not in (*POOLED, *LAGS, *SIDES)]
+    return (*others, *SIDES)
 
 
-def rate_of(result: xr.DataArray) -> float | None:
+def _rate_of(result: xr.DataArray) -> float | None:
     """A result's sampling rate, from its attributes or else from its lags in seconds."""
     if (rate := result.attrs.get("sampling_rate")) is not None:
         return float(rate)
@@ -57,7 +82,7 @@ def make_table(
     """
     dims = table_dims(result)
     delay = np.asarray(delay, dtype=np.float64)
-    found, rate = np.isfinite(delay), rate_of(result)
+    found, rate = np.isfinite(delay), _rate_of(result)
     samples, seconds = {"units": "samples"}, {"units": "s"}
     units = {"units": result.attrs["units"]} if "units" in result.attrs else {}
     columns = {
