@@ -8,7 +8,6 @@ import pytest
 
 import xdelay
 from xdelay import systems
-from xdelay.plotting.error_graph import error_graph
 
 
 @pytest.fixture(autouse=True)
@@ -40,13 +39,14 @@ def test_shows_both_directions_with_band_and_onset(errors):
 
 def test_a_selected_pair_goes_into_the_given_axes(errors):
     _, ax = plt.subplots()
-    assert error_graph(errors.isel(window=0, source=0, target=1), ax=ax) is ax
+    assert xdelay.plot(errors.isel(window=0, source=0, target=1), ax=ax) is ax
     assert legend(ax) == [r"\$x^\$ → _y: 30 ms (unpaired)", "by chance"]
 
 
-def test_several_pairs_are_refused(errors):
-    with pytest.raises(ValueError, match="one pair"):
-        error_graph(errors)
+def test_two_channels_need_no_choice_of_a_pair(errors):
+    ax = xdelay.plot(errors, limits=(0.2, 2))
+    assert legend(ax) == [r"\$x^\$ → _y: 30 ms (directed)", r"_y → \$x^\$: none", "by chance"]
+    assert ax.get_ylim() == (0.2, 2)
 
 
 def test_the_example_runs(tmp_path, monkeypatch, capsys):

@@ -50,6 +50,31 @@ def test_a_directionality_marks_the_opposite_direction_as_such(grids):
     assert "opposite direction: 60 ms (ridge)" in legend(ax)
 
 
+def test_one_direction_of_a_directionality_gets_no_mark_for_the_other_one(grids):
+    assert plot(xdelay.directionality(grids).sel(source="b", target="a")).get_legend() is None
+
+
+def test_local_values_are_drawn_over_their_samples(recording):
+    local = xdelay.te(recording.isel(time=slice(600)), u=12, local=True, window=300).compute()
+    ax = plot(local, source="a")
+    assert legend(ax) == ["a → b", "a → c"]
+    assert ax.get_xlabel() == "time in the window (ms); means of 2 windows"
+    expected = np.c_[5 * np.arange(300), local.values[:, 0, 1, 0].mean(axis=0)]
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), expected, atol=1e-6)
+
+
+def test_a_scan_over_tau1_alone_is_a_profile(grids):
+    ax = plot(grids.sel(tau2=12))
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), grids[:, 0, 1, :, 11].mean("window"), 1e-5)
+
+
+def test_pairs_without_data_differ_from_pairs_without_a_link(grids):
+    ax = plot(grids.where((grids.source != "c") & (grids.target != "c")))
+    assert "grey: no value" in ax.get_title()
+    places = {(patch.get_y() + 0.5, patch.get_x() + 0.5) for patch in ax.patches}
+    assert places == {(0, 2), (1, 2), (2, 0), (2, 1)}
+
+
 def test_diagonals_are_marked_on_both_sides():
     maps = xdelay.systems.logistic_maps(100, delay=6, trials=10)
     ax = plot(xdelay.ste(maps, m=4, max_delay=16).sel(source=["y", "x"]))

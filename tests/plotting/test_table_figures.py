@@ -18,7 +18,7 @@ AWKWARD = ["$A1", "_x", "$\\no$ such", "a\\$b"]
 def table_of(channels, links):
     """`links` maps (row, column) to delays in samples, at 200 Hz. The first is the strongest."""
     size = len(channels)
-    delay, strength = np.full((2, size, size, 2), np.nan)
+    delay, strength = np.full((size, size, 2), np.nan), np.zeros((size, size, 2))
     for order, (pair, delays) in enumerate(links.items()):
         delay[pair][: len(delays)], strength[pair] = delays, 1 / (1 + order)
     labels = {"source": np.array(channels, object), "target": np.array(channels, object)}

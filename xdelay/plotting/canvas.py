@@ -1,4 +1,4 @@
-"""What all figures share: their axes, colours, labels and the files they go to."""
+"""What all figures share: their colours, labels and the files they go to."""
 
 from __future__ import annotations
 
@@ -20,15 +20,6 @@ MISSING = "0.85"  # The grey of a cell without a value.
 _LONGEST_NAME = 28
 _DERIVED = ("directionality", "net_flow", "group_flow")
 _SIGNED = {*_DERIVED, "effective", "phase_direction", "event_delay"}
-
-
-def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 4.0)) -> Axes:
-    """`ax`, or the axes of a new figure of `size` inches."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=size, layout="constrained")[1]
 
 
 def inches(ax: Axes) -> tuple[float, float]:

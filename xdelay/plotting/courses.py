@@ -1,4 +1,4 @@
-"""Values over time: the net flow of each channel, or the course of one pair."""
+"""Values over time: the net flow of each channel, the course of one pair, or local values."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.plotting import canvas
+from xdelay.plotting.narrowing import pairs_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,6 +45,24 @@ def draw_course(ax: Axes, course: xr.DataArray, limits: canvas.Limits) -> None:
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
     ax.set(ylabel=canvas.quantity(course), ylim=limits)
     ax.set_title(canvas.pair_title(course["source"].item(), course["target"].item()))
+
+
+def draw_samples(ax: Axes, curves: xr.DataArray, count: int, limits: canvas.Limits) -> None:
+    """`curves` are local values over (source, target, sample), means of `count` windows."""
+    times, label = curves["sample"].values, "sample in the window"
+    if rate := curves.attrs.get("sampling_rate"):
+        seconds, unit = canvas.time_unit(times.max() / rate)
+        times, label = times / rate / seconds, f"time in the window ({unit})"
+    pairs = pairs_of(curves)
+    lines = [
+        ax.plot(times, curves.sel(source=source, target=target).values, linewidth=0.7)[0]
+        for source, target in pairs
+    ]
+    ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    names = [canvas.pair_title(*pair) for pair in pairs]
+    canvas.legend(ax, lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    label = label if count == 1 else f"{label}; means of {count} windows"
+    ax.set(xlabel=label, ylabel=canvas.quantity(curves), ylim=limits)
 
 
 def _over_time(ax: Axes, rows: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:

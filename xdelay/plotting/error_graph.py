@@ -8,37 +8,29 @@ import numpy as np
 import xarray as xr
 
 from xdelay.inference.reconstruction import pool_graphs, tabulate
-from xdelay.inference.table import POOLED
+from xdelay.inference.table import SIDES
 from xdelay.plotting import canvas
-from xdelay.plotting.narrowing import narrowed, pairs_of, without_others
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def error_graph(
-    result: xr.DataArray, *, source: Any = None, target: Any = None, ax: Axes | None = None
-) -> Axes:
-    """Draw the errors with their 99% bands, and mark each onset with its bounds.
+def draw_error_graph(
+    ax: Axes, result: xr.DataArray, pair: tuple[Any, Any], limits: canvas.Limits
+) -> None:
+    """The errors with their 99% bands, and each onset with its bounds.
 
-    Windows and trials are pooled as `delays` pools them. Only this pair is computed, in both
-    directions if `result` has them.
+    Windows and trials are pooled as `delays` pools them. `result` holds `pair`, and perhaps its
+    opposite direction.
     """
-    pairs = pairs_of(narrowed(result, source, target))
-    if len(pairs) > 1:
-        raise ValueError("An error graph shows one pair: give source= and target=.")
-    ((source, target),) = pairs
-    both = _both_directions(result, source, target)
-    both = without_others(both, ("source", "target", "u", *POOLED))
-    pooled = pool_graphs(both)
-    table = tabulate(both, pooled)
+    pooled = pool_graphs(result)
+    table = tabulate(result, pooled)
 
-    ax = canvas.axes(ax)
-    scale, unit = canvas.lag_unit(both, "u")
-    lags = both["u"].values * scale
-    sources, targets = (both[side].values.tolist() for side in ("source", "target"))
+    scale, unit = canvas.lag_unit(result, "u")
+    lags = result["u"].values * scale
+    sources, targets = (result[side].values.tolist() for side in SIDES)
     handles, labels = [], []
-    for start, end in dict.fromkeys([(source, target), (target, source)]):
+    for start, end in dict.fromkeys([pair, pair[::-1]]):
         if start not in sources or end not in targets:
             continue
         index = sources.index(start), targets.index(end)
@@ -60,12 +52,4 @@ def error_graph(
     handles += ax.plot([], [], ":", color="0.3", linewidth=0.9)
     canvas.legend(ax, handles, [*labels, "by chance"], loc="best")
     ax.set(xlabel=f"delay ({unit})", ylabel=f"{canvas.quantity(result)}, 99% band")
-    ax.set_ylim(0, max(1.1, ax.get_ylim()[1]))
-    return ax
-
-
-def _both_directions(result: xr.DataArray, source: Any, target: Any) -> xr.DataArray:
-    sides = {side: np.atleast_1d(result[side].values).tolist() for side in ("source", "target")}
-    if source == target or target not in sides["source"] or source not in sides["target"]:
-        return narrowed(result, source, target)
-    return narrowed(result, [source, target], [source, target])
+    ax.set_ylim(limits or (0, max(1.1, ax.get_ylim()[1])))

@@ -10,10 +10,11 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, listing
-from xdelay.inference.table import LAGS
+from xdelay.core.checks import check_choice
+from xdelay.inference.table import check_not_empty, has_sides
 from xdelay.plotting import canvas, sketches
 from xdelay.plotting.found import is_table
-from xdelay.plotting.narrowing import narrowed, pairs_of
+from xdelay.plotting.narrowing import narrowed, pairs_of, scanned_lags, scans_delays
 from xdelay.plotting.sketches import Request, Sketch
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def plot(
         - "map": one pair over tau1 and tau2. Of several pairs, that with the strongest link.
         - "profile": curves over the delay for a few pairs; the error graph of a `reconstruction`.
           A table needs `profiles=True`, and one from `links` then has its surrogate band.
-        - "course": one pair without lags, over time.
+        - "course": one pair without lags, over time; or local values over their samples.
         - "network": a table's links as arrows with their delays; only significant ones if tested.
         - "matrix": sources by targets. It shows the values, or the delays if there are lags.
         - "flow": the net flow of each channel over time, at one lag.
@@ -88,8 +89,8 @@ def plot(
     >>> ax.get_legend().get_texts()[0].get_text()
     'delay: 10 samples (ridge)'
     """
-    if kind is not None and kind not in get_args(Kind):
-        raise ValueError(f"kind={kind!r} is not allowed: give one of {listing(get_args(Kind))}.")
+    if kind is not None:
+        check_choice("kind", kind, get_args(Kind))
     if not isinstance(mark, bool) and not is_table(mark):
         raise ValueError("mark must be True, False, or a table from delays or links.")
     request = Request(source, target, mark, surrogates, _check_limits(limits))
@@ -133,10 +134,9 @@ def _panels(result: Any) -> list[tuple[str, Any]]:
     """Each part of the result that gets its own axes, with its heading."""
     if not isinstance(result, xr.DataArray | xr.Dataset):
         raise ValueError(f"plot needs a result of xdelay, not a {type(result).__name__}.")
-    if empty := [dim for dim, size in result.sizes.items() if size == 0]:
-        raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
+    check_not_empty(result)
     is_flow = "channel" in result.coords and not {"time", "source", "target"} & set(result.dims)
-    if not is_flow and not {"source", "target"} <= {*result.coords, *result.dims}:
+    if not is_flow and not has_sides(result):
         raise ValueError(
             "plot needs a result with 'source' and 'target', or a net flow. From a recording, "
             "compute a measure first, as in rec.delay.ste().delay.plot()."
@@ -154,7 +154,7 @@ def _panels(result: Any) -> list[tuple[str, Any]]:
 
 
 def _sketch(result: Any, kind: str | None, request: Request) -> Sketch:
-    if "source" not in {*result.coords, *result.dims}:
+    if not has_sides(result):
         fitting, kind = ["flow"], kind or "flow"
     else:
         fitting = fitting_kinds(narrowed(result, request.source, request.target))
@@ -179,11 +179,20 @@ def fitting_kinds(result: Any) -> list[str]:
     if is_table(result):
         profile = ["profile"] * ("profile" in result and few)
         return [*profile, "network", "matrix"] if pairs <= 2 else ["network", "matrix", *profile]
-    scanned = [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
+    if "sample" in result.dims:
+        if not few:
+            raise ValueError(
+                f"Local values are drawn for up to {sketches.MOST_CURVES} pairs, not {pairs}: give "
+                "source= and target=, or average with result.mean('sample')."
+            )
+        return ["course"]
+    scanned = scanned_lags(result)
     if not scanned:
         course = ["course"] * (pairs == 1 and result.sizes.get("window", 1) > 1)
         return [*course, "matrix", *["flow"] * (pairs > 1)]
     curves = ["map"] * (len(scanned) == 2) + ["profile"] * few
+    if not scans_delays(result):
+        return [*curves, "matrix"]
     return [*curves, "matrix", "network"] if pairs <= 2 else ["matrix", "network", *curves]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xdelay.inference.table import SIDES, with_sides
 from xdelay.plotting.canvas import time_unit
 from xdelay.plotting.narrowing import without_others
 
@@ -35,7 +36,7 @@ def is_table(result: Any) -> bool:
 
 def found_in(table: xr.Dataset) -> list[Found]:
     """The links that have a delay, and are significant if they were tested; strongest first."""
-    table = without_others(table.drop_dims("u", errors="ignore"), ("source", "target", "rank"))
+    table = without_others(with_sides(table).drop_dims("u", errors="ignore"), (*SIDES, "rank"))
     if "rank" not in table.dims:
         table = table.drop_vars("rank", errors="ignore").expand_dims("rank")
     delay = table["delay_samples"].transpose("source", "target", "rank")

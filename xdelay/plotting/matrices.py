@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.engine import parameters_of
+from xdelay.inference.table import SIDES
 from xdelay.plotting import canvas
 from xdelay.plotting.found import delay_unit, found_in, table_title
 
@@ -51,6 +52,10 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
     mesh = _draw_cells(ax, table, cells, texts, colours)
     notes = [table_title(table, len(found), unit)]
+    if lost := _without_data(table):
+        notes.append("grey: no value")
+    for row, col in lost:
+        ax.add_patch(Rectangle((col - 0.5, row - 0.5), 1, 1, facecolor="0.7"))
     if found and not ax.texts:  # No room for numbers.
         notes.append("larger squares are stronger")
         for link in found:
@@ -71,6 +76,16 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         notes.append("dotted: may be indirect")
     canvas.colour_bar(ax, mesh, f"delay ({unit})")
     ax.set_title("\n".join(notes), fontsize="medium")
+
+
+def _without_data(table: xr.Dataset) -> list[list[int]]:
+    """The row and column of each pair that could not be judged, unlike one without a link."""
+    if not {"strength", "pattern"} <= set(table):
+        return []
+    lost = table["strength"].isnull() & (table["pattern"] == "none")
+    lost = lost & (table["source"] != table["target"])
+    lost = lost.all([dim for dim in lost.dims if dim not in SIDES])
+    return list(np.argwhere(lost.transpose(*SIDES).values).tolist())
 
 
 def _longest_scanned(table: xr.Dataset) -> float:

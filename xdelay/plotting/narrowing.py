@@ -1,37 +1,42 @@
 """Reducing a result to what a figure shows, before anything is computed."""
 
 from collections.abc import Collection, Hashable
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
-
-Result = TypeVar("Result", xr.DataArray, xr.Dataset)
-
-REPEATS = ("trial", "window")
+from xdelay.inference.flow import mean_of_valid
+from xdelay.inference.table import LAGS, POOLED, SIDES, Labelled, with_sides
 
 
-def narrowed(result: Result, source: Channels | None, target: Channels | None) -> Result:
+def narrowed(result: Labelled, source: Channels | None, target: Channels | None) -> Labelled:
     """Only these sources and targets, each a dimension even if it was selected before."""
     for side, wanted in [("source", source), ("target", target)]:
         positions = find_channels(side, wanted, np.atleast_1d(result[side].values).tolist())
         if wanted is not None and side in result.dims:
             result = result.isel({side: sorted(positions)})
     # Last, because a lazy result that has been reshaped no longer narrows its computation.
-    selected = [side for side in ("source", "target") if side not in result.dims]
-    return result.expand_dims(selected) if selected else result
+    return with_sides(result)
+
+
+def scanned_lags(result: xr.DataArray) -> list[str]:
+    return [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
+
+
+def scans_delays(result: xr.DataArray) -> bool:
+    return bool({"tau2", "u"} & set(scanned_lags(result)))
 
 
 def pairs_of(result: xr.DataArray | xr.Dataset) -> list[tuple[Any, Any]]:
     """The directed pairs. A channel is paired with itself only if there is nothing else."""
-    sources, targets = (result[side].values.tolist() for side in ("source", "target"))
+    sources, targets = (result[side].values.tolist() for side in SIDES)
     pairs = [(source, target) for source in sources for target in targets]
     return [pair for pair in pairs if pair[0] != pair[1]] or pairs
 
 
-def without_others(result: Result, keep: Collection[Hashable]) -> Result:
+def without_others(result: Labelled, keep: Collection[Hashable]) -> Labelled:
     """Drop further dimensions of length one, and refuse longer ones."""
     others = [dim for dim in result.dims if dim not in keep]
     if long := [dim for dim in others if result.sizes[dim] > 1]:
@@ -47,10 +52,8 @@ def pooled(result: xr.DataArray, keep: Collection[Hashable]) -> xr.DataArray:
 
     Any other dimension that is longer than one must be in `keep`.
     """
-    result = without_others(result, {*keep, *REPEATS})
-    repeats = [dim for dim in REPEATS if dim in result.dims and dim not in keep]
+    result = without_others(result, {*keep, *POOLED})
+    repeats = [dim for dim in POOLED if dim in result.dims and dim not in keep]
     if not repeats:
         return result
-    count = result.count(repeats)
-    mean = result.sum(repeats, dtype="float64") / count.where(count > 0)
-    return mean.rename(result.name).assign_attrs(result.attrs)
+    return mean_of_valid(result, repeats, "float64").rename(result.name).assign_attrs(result.attrs)

@@ -53,7 +53,8 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
 
     title = table_title(table, len(found), unit)
     if len(shown) < len(found):
-        title += f"\nthe {len(shown)} strongest are drawn; the matrix has all"
+        order = ", unflagged ones first" * any(link.instantaneous for link in found)
+        title += f"\nthe {len(shown)} strongest are drawn{order}; the matrix has all"
     if any(link.instantaneous for link in shown):
         title += "\ngrey, dashed: shares a signal at zero lag"
     if any(link.indirect for link in shown):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -12,16 +13,22 @@ import xarray as xr
 from xdelay.core.channels import Channels
 from xdelay.inference.delays import delays
 from xdelay.inference.flow import net_flow
-from xdelay.inference.table import LAGS
+from xdelay.inference.table import LAGS, POOLED, SIDES, has_sides
 from xdelay.plotting import canvas, courses, maps, matrices, network, profiles
 from xdelay.plotting.found import Found, found_in, is_table
-from xdelay.plotting.narrowing import narrowed, pairs_of, pooled, without_others
+from xdelay.plotting.narrowing import (
+    narrowed,
+    pairs_of,
+    pooled,
+    scanned_lags,
+    scans_delays,
+    without_others,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CURVES = 10
-_SIDES = ("source", "target")
 _PROFILES = {
     "te": "transfer entropy",
     "mit": "momentary information transfer",
@@ -46,15 +53,13 @@ class Sketch(NamedTuple):
 
 
 def takes_band(result: Any) -> bool:
-    return not is_table(result) and len(_scanned(result)) == 1 and not _is_reconstruction(result)
-
-
-def _scanned(result: xr.DataArray) -> list[str]:
-    return [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
+    return (
+        not is_table(result) and len(scanned_lags(result)) == 1 and not _is_reconstruction(result)
+    )
 
 
 def _shows_delays(result: xr.DataArray) -> bool:
-    scanned = _scanned(result)
+    scanned = scanned_lags(result)
     has_scan = "u" in scanned or ("tau2" in scanned and "tau1" in result.coords)
     return has_scan and canvas.derived(result) != "group_flow"
 
@@ -79,11 +84,11 @@ def _computed(result: xr.DataArray, keep: Collection[str]) -> xr.DataArray:
 def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
     """The chosen channels as sources and as targets, as `delays` would see them in the whole."""
     chosen = narrowed(result, request.source, request.target)
-    without_others(chosen, {*_SIDES, *LAGS, "trial", "window"})
+    without_others(chosen, {*SIDES, *LAGS, *POOLED})
     if result.attrs.get("measure") in ("te", "mit"):  # Their directions are read one by one.
         return chosen
-    channels = {label for side in _SIDES for label in chosen[side].values.tolist()}
-    sources, targets = (np.atleast_1d(result[side].values).tolist() for side in _SIDES)
+    channels = {label for side in SIDES for label in chosen[side].values.tolist()}
+    sources, targets = (np.atleast_1d(result[side].values).tolist() for side in SIDES)
     result = narrowed(
         result, [c for c in sources if c in channels], [c for c in targets if c in channels]
     )
@@ -94,14 +99,14 @@ def _table(result: Any, request: Request, **keywords: Any) -> xr.Dataset:
     if not is_table(result):
         result = delays(_both_ways(result, request), **keywords)
     table = narrowed(result, request.source, request.target)
-    return without_others(table, (*_SIDES, "rank", "u")).compute()
+    return without_others(table, (*SIDES, "rank", "u")).compute()
 
 
 def _with_marks(result: xr.DataArray, request: Request) -> tuple[xr.DataArray, list[Found]]:
     """The chosen channels of `result`, and the links among them to mark."""
     found = []
     if isinstance(request.mark, xr.Dataset):
-        found = found_in(narrowed(request.mark, None, None))
+        found = found_in(request.mark)
     elif request.mark and _shows_delays(result):
         result = _both_ways(result, request)
         result = result.compute() if result.nbytes <= _KEPT_BYTES else result
@@ -123,31 +128,33 @@ def _map(result: xr.DataArray, request: Request) -> Sketch:
 
 def _profile(result: Any, request: Request) -> Sketch:
     band = None
-    if is_table(result) or len(_scanned(result)) == 2:
+    if is_table(result) or len(scanned_lags(result)) == 2:
         table = _table(result, request, profiles=True)
         name = _PROFILES.get(table.attrs.get("measure", ""), "evidence for the delay")
         curves = table["profile"].assign_attrs(long_name=name)
-        dim, found = "u", found_in(table) if request.mark is not False else []
-        if isinstance(request.mark, xr.Dataset):
-            found = found_in(narrowed(request.mark, None, None))
+        marks = request.mark if isinstance(request.mark, xr.Dataset) else table
+        dim, found = "u", [] if request.mark is False else found_in(marks)
         if "band_lower" in table:
             band = profiles.Band(table["band_lower"], table["band_upper"], "surrogates")
     elif _is_reconstruction(result) and len({*map(frozenset, _pairs(result, request))}) == 1:
-        from xdelay.plotting.error_graph import error_graph
-
-        source, target = _pairs(result, request)[0]  # The opposite direction is drawn too.
-        sides = zip(_SIDES, (source, target), strict=True)
-        pair = {side: label if side in result.dims else None for side, label in sides}
-        return Sketch(lambda ax: error_graph(result, **pair, ax=ax).set(ylim=request.limits))
+        return _error_graph(result, request)
     else:
-        (dim,), (chosen, found) = _scanned(result), _with_marks(result, request)
-        curves = _computed(chosen, (*_SIDES, dim))
+        (dim,), (chosen, found) = scanned_lags(result), _with_marks(result, request)
+        curves = _computed(chosen, (*SIDES, dim))
         if request.surrogates is not None:
             band = _band(request.surrogates, curves, dim)
     draw = partial(profiles.draw_profiles, curves=curves, dim=dim, found=found, band=band)
     return Sketch(
         partial(draw, limits=request.limits), (6.4 if len(pairs_of(curves)) < 3 else 9, 4)
     )
+
+
+def _error_graph(result: xr.DataArray, request: Request) -> Sketch:
+    from xdelay.plotting.error_graph import draw_error_graph
+
+    both = without_others(_both_ways(result, request), (*SIDES, "u", *POOLED))
+    pair = _pairs(result, request)[0]
+    return Sketch(partial(draw_error_graph, result=both, pair=pair, limits=request.limits))
 
 
 def _pairs(result: xr.DataArray, request: Request) -> list[tuple[Any, Any]]:
@@ -166,7 +173,7 @@ def _band(surrogates: xr.DataArray, curves: xr.DataArray, dim: str) -> profiles.
             "surrogate_values(rec, measure, ...), with the keywords of the measure itself."
         )
     chosen = narrowed(surrogates, curves["source"].values, curves["target"].values)
-    return profiles.band_of(_computed(chosen, (*_SIDES, dim, "surrogate")))
+    return profiles.band_of(_computed(chosen, (*SIDES, dim, "surrogate")))
 
 
 def _side(labels: np.ndarray, smallest: float, margins: int = 1) -> float:
@@ -177,10 +184,10 @@ def _side(labels: np.ndarray, smallest: float, margins: int = 1) -> float:
 
 def _matrix(result: Any, request: Request) -> Sketch:
     shown: Any
-    if is_table(result) or _scanned(result):
+    if is_table(result) or scans_delays(result):
         shown, draw = _table(result, request), matrices.draw_delays
     else:
-        shown = _computed(narrowed(result, request.source, request.target), _SIDES)
+        shown = _computed(narrowed(result, request.source, request.target), SIDES)
         draw = matrices.draw_values  # type: ignore[assignment]
     size = (_side(shown["target"].values, 4.2) + 1, _side(shown["source"].values, 4.2))
     return Sketch(lambda ax: draw(ax, shown, request.limits), size)
@@ -194,7 +201,7 @@ def _network(result: Any, request: Request) -> Sketch:
 
 
 def _flow(result: xr.DataArray, request: Request) -> Sketch:
-    if "source" in {*result.coords, *result.dims}:
+    if has_sides(result):
         result = net_flow(narrowed(result, request.source, request.target))
     elif request.source is not None or request.target is not None:
         raise ValueError("A net flow has no source or target: select with .sel(channel=...).")
@@ -205,6 +212,12 @@ def _flow(result: xr.DataArray, request: Request) -> Sketch:
 
 
 def _course(result: xr.DataArray, request: Request) -> Sketch:
+    if "sample" in result.dims:
+        chosen = narrowed(result, request.source, request.target)
+        count = math.prod(chosen.sizes.get(dim, 1) for dim in POOLED)
+        curves = _computed(chosen, (*SIDES, "sample"))
+        draw = partial(courses.draw_samples, curves=curves, count=count, limits=request.limits)
+        return Sketch(draw, (9, 3.2))
     ((source, target),) = _pairs(result, request)
     course = _computed(narrowed(result, [source], [target]), ["window"])
     return Sketch(partial(courses.draw_course, course=course, limits=request.limits), (8, 3.2))
