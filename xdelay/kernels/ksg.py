@@ -19,11 +19,11 @@ from xdelay.kernels.ksg_lanes import (
     larger,
     least_from,
     load,
-    lowest_bit,
     smaller,
     splat,
     store,
 )
+from xdelay.kernels.simd import aligned_zeros, lowest_bit
 
 _LEVELS = 32_000  # Across the widest column.
 _BARRED = 32_767  # The distance to padding, and to the rows in the Theiler window.
@@ -57,7 +57,7 @@ class Ksg:
         padded, lowest = -(-n_rows // LANES) * LANES, table.min()
         scale = _LEVELS / max(table.max() - lowest, 1e-100)
         points, place = np.empty((n_rows, n_columns)), np.empty(n_rows, np.int64)
-        levels, barred, distances = (_aligned(n * padded) for n in (n_columns, 1, 3))
+        levels, barred, distances = (aligned_zeros(n * padded, np.int16) for n in (n_columns, 1, 3))
         barred[n_rows:] = _BARRED
         _arrange(np.ascontiguousarray(table), self._order, lowest, scale, points, place, levels)
         _estimate(
@@ -65,13 +65,6 @@ class Ksg:
             self._theiler, local,
         )  # fmt: skip
         return local
-
-
-def _aligned(size: int) -> NDArray[np.int16]:
-    """Zeros that start on a cache line, so that no vector lies across two."""
-    room = np.zeros(size + LANES, np.int16)
-    skip = -room.ctypes.data % 64 // 2
-    return room[skip : skip + size]
 
 
 @kernel

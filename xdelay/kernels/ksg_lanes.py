@@ -4,9 +4,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as typed_intrinsic
 from numba.extending import models, register_model
+
+from xdelay.kernels.simd import call_llvm, spread
 
 LANES = 32
 _SHORT, _WORD, _LONG = ir.IntType(16), ir.IntType(LANES), ir.IntType(64)
@@ -26,16 +27,6 @@ _lanes = _Lanes("KsgLanes")
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
-
-
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
-    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
-
-def _splat(builder: Any, number: Any) -> Any:
-    one = builder.insert_element(_VECTOR(ir.Undefined), builder.trunc(number, _SHORT), _WORD(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(_WORD, LANES)(None))
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -60,7 +51,7 @@ def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
 
 @intrinsic
 def splat(typing: Any, number: Any) -> Any:
-    return _lanes(types.int64), lambda c, b, s, a: _splat(b, a[0])
+    return _lanes(types.int64), lambda c, b, s, a: spread(b, a[0], _VECTOR)
 
 
 @intrinsic
@@ -68,20 +59,20 @@ def apart(typing: Any, values: Any, number: Any) -> Any:
     """`abs(values - number)`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        difference = builder.sub(arguments[0], _splat(builder, arguments[1]))
-        return _call(builder, "llvm.abs.v32i16", _VECTOR, difference, ir.IntType(1)(0))
+        difference = builder.sub(arguments[0], spread(builder, arguments[1], _VECTOR))
+        return call_llvm(builder, "abs", _VECTOR, difference, ir.IntType(1)(0))
 
     return _lanes(values, types.int64), build
 
 
 @intrinsic
 def larger(typing: Any, one: Any, other: Any) -> Any:
-    return _lanes(one, other), lambda c, b, s, a: _call(b, "llvm.smax.v32i16", _VECTOR, *a)
+    return _lanes(one, other), lambda c, b, s, a: call_llvm(b, "smax", _VECTOR, *a)
 
 
 @intrinsic
 def smaller(typing: Any, one: Any, other: Any) -> Any:
-    return _lanes(one, other), lambda c, b, s, a: _call(b, "llvm.smin.v32i16", _VECTOR, *a)
+    return _lanes(one, other), lambda c, b, s, a: call_llvm(b, "smin", _VECTOR, *a)
 
 
 @intrinsic
@@ -89,7 +80,7 @@ def below(typing: Any, values: Any, number: Any) -> Any:
     """A mask with bit i set where `values[i] < number`."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.icmp_signed("<", arguments[0], _splat(builder, arguments[1]))
+        bits = builder.icmp_signed("<", arguments[0], spread(builder, arguments[1], _VECTOR))
         return builder.zext(builder.bitcast(bits, _WORD), _LONG)
 
     return types.int64(values, types.int64), build
@@ -101,8 +92,8 @@ def least_from(typing: Any, values: Any, number: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Values below the number wrap around, and become the largest without a sign.
-        above = builder.sub(arguments[0], _splat(builder, arguments[1]))
-        least = _call(builder, "llvm.vector.reduce.umin.v32i16", _SHORT, above)
+        above = builder.sub(arguments[0], spread(builder, arguments[1], _VECTOR))
+        least = call_llvm(builder, "vector.reduce.umin", _SHORT, above)
         return builder.add(builder.zext(least, _LONG), arguments[1])
 
     return types.int64(values, types.int64), build
@@ -111,8 +102,3 @@ def least_from(typing: Any, values: Any, number: Any) -> Any:
 @intrinsic
 def count_bits(typing: Any, mask: Any) -> Any:
     return types.int64(types.int64), lambda c, b, s, a: b.ctpop(a[0])
-
-
-@intrinsic
-def lowest_bit(typing: Any, mask: Any) -> Any:
-    return types.int64(types.int64), lambda c, b, s, a: b.cttz(a[0], ir.IntType(1)(1))

@@ -9,11 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
 
 LANES = 64
 
@@ -37,6 +39,13 @@ _BYTES = VectorType(8)
 _on_arrays: Callable[[Any], Any] = intrinsic  # Untyped, as callers do not pass the typing context.
 
 
+def aligned_zeros(length: int, dtype: type[np.integer]) -> NDArray:
+    """Zeros that begin on a cache line: a vector store that straddles two is much slower."""
+    room = np.zeros(length + LANES, dtype=dtype)
+    skip = -room.ctypes.data % LANES // room.itemsize
+    return room[skip : skip + length]
+
+
 def _has_avx512() -> bool:
     return "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
 
@@ -45,20 +54,20 @@ def _lanes_of(bits: int) -> ir.VectorType:
     return ir.VectorType(ir.IntType(bits), LANES)
 
 
-def _spread(builder: Any, value: Any, like: ir.VectorType) -> Any:
+def spread(builder: Any, value: Any, like: ir.VectorType) -> Any:
     """`value` if it is a vector, else that integer in every lane."""
     if isinstance(value.type, ir.VectorType):
         return value
     resize = builder.trunc if value.type.width > like.element.width else builder.zext
     first = builder.insert_element(like(None), resize(value, like.element), ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _lanes_of(32)(None))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), like.count)(None))
 
 
-def _call(builder: Any, name: str, returns: ir.Type, *args: Any) -> Any:
+def call_llvm(builder: Any, name: str, returns: ir.Type, *args: Any) -> Any:
     """Call the LLVM intrinsic `name` that suits the first argument's type."""
     first = args[0].type
     is_vector = isinstance(first, ir.VectorType)
-    suffix = f"v{LANES}{first.element}" if is_vector else str(first)
+    suffix = f"v{first.count}{first.element}" if is_vector else str(first)
     signature = ir.FunctionType(returns, [arg.type for arg in args])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
     return builder.call(function, args)
@@ -81,7 +90,7 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     @lower_builtin(function, VectorType, VectorType)
     @lower_builtin(function, VectorType, types.Integer)
     def _lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return getattr(builder, instruction)(args[0], _spread(builder, args[1], args[0].type))
+        return getattr(builder, instruction)(args[0], spread(builder, args[1], args[0].type))
 
 
 _define_operator(operator.add, "add")
@@ -167,14 +176,14 @@ def add_scaled(builder: Any, start: Any, vector: Any, factor: Any) -> None:
     """`start[:64] += vector * factor`, in the pointer's type."""
     wide = _lanes_of(start.type.pointee.width)
     address = builder.bitcast(start, wide.as_pointer())
-    product = builder.mul(builder.zext(vector, wide), _spread(builder, factor, wide))
+    product = builder.mul(builder.zext(vector, wide), spread(builder, factor, wide))
     builder.store(builder.add(builder.load(address, align=1), product), address, align=1)
 
 
 @_instruction(lambda counts, left, right: counts)
 def tally(builder: Any, counts: Any, left: Any, right: Any) -> Any:
     """`counts + (left == right)`."""
-    equal = builder.icmp_unsigned("==", left, _spread(builder, right, left.type))
+    equal = builder.icmp_unsigned("==", left, spread(builder, right, left.type))
     if not _has_avx512():
         return builder.sub(counts, builder.sext(equal, counts.type))
     # AVX-512 can add under a mask, but LLVM spends a third instruction if it knows that the addend
@@ -183,32 +192,32 @@ def tally(builder: Any, counts: Any, left: Any, right: Any) -> Any:
     one = builder.asm(ir.FunctionType(word, [word]), "", "=r,0", [word(1)], side_effect=False)
     one.attributes.add("readnone")
     one.attributes.add("nounwind")
-    return builder.select(equal, builder.add(counts, _spread(builder, one, counts.type)), counts)
+    return builder.select(equal, builder.add(counts, spread(builder, one, counts.type)), counts)
 
 
 @_instruction(lambda left, right: left)
 def maximum(builder: Any, left: Any, right: Any) -> Any:
     """The larger value in each lane."""
-    return _call(builder, "umax", left.type, left, _spread(builder, right, left.type))
+    return call_llvm(builder, "umax", left.type, left, spread(builder, right, left.type))
 
 
 @_instruction(lambda vector: vector)
 def count_bits(builder: Any, vector: Any) -> Any:
     """The number of set bits in each lane."""
-    return _call(builder, "ctpop", vector.type, vector)
+    return call_llvm(builder, "ctpop", vector.type, vector)
 
 
 @_instruction(lambda vector, limit: types.boolean)
 def any_above(builder: Any, vector: Any, limit: Any) -> Any:
     """Whether some lane is greater than `limit`."""
-    above = builder.icmp_unsigned(">", vector, _spread(builder, limit, vector.type))
-    return _call(builder, "vector.reduce.or", ir.IntType(1), above)
+    above = builder.icmp_unsigned(">", vector, spread(builder, limit, vector.type))
+    return call_llvm(builder, "vector.reduce.or", ir.IntType(1), above)
 
 
 @_instruction(lambda vector: types.int64)
 def union(builder: Any, vector: Any) -> Any:
     """The bits that are set in some lane."""
-    bits = _call(builder, "vector.reduce.or", vector.type.element, vector)
+    bits = call_llvm(builder, "vector.reduce.or", vector.type.element, vector)
     return builder.zext(bits, ir.IntType(64))
 
 
@@ -221,4 +230,4 @@ def equal_lanes(builder: Any, left: Any, right: Any) -> Any:
 @_instruction(lambda word: types.int64)
 def lowest_bit(builder: Any, word: Any) -> Any:
     """The place of the lowest set bit of a 64-bit word."""
-    return _call(builder, "cttz", word.type, word, ir.IntType(1)(0))
+    return call_llvm(builder, "cttz", word.type, word, ir.IntType(1)(0))

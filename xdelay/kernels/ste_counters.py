@@ -16,6 +16,7 @@ from xdelay.kernels.simd import (
     Vector,
     add_scaled,
     advance,
+    aligned_zeros,
     any_above,
     count_bits,
     load,
@@ -52,13 +53,6 @@ def room_for_counters(n: int, n_codes: int) -> Scratch:
         aligned_zeros((_QUEUED_COUNTS + 8) * LANES, np.uint32),
         np.zeros(_TABLES * n_codes, dtype=np.uint32),
     )
-
-
-def aligned_zeros(length: int, dtype: type[np.integer]) -> NDArray:
-    """Zeros that begin on a cache line: a vector store that straddles two is much slower."""
-    room = np.zeros(length + LANES, dtype=dtype)
-    skip = -room.ctypes.data % LANES // room.itemsize
-    return room[skip : skip + length]
 
 
 @subroutine

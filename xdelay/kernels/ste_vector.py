@@ -17,6 +17,7 @@ from xdelay.kernels.simd import (
     LANES,
     add_scaled,
     advance,
+    aligned_zeros,
     load,
     look_up,
     maximum,
@@ -28,7 +29,6 @@ from xdelay.kernels.simd import (
 from xdelay.kernels.ste_counters import (
     BYTE,
     Scratch,
-    aligned_zeros,
     count_by_planes,
     count_by_rank,
     count_by_tables,
