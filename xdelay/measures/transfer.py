@@ -51,6 +51,10 @@ def te(
     allows, so values change slightly with the last u. Only "bins" and "correlation_sum" give each
     u all its t. Negative estimates are left as they are.
 
+    On smooth signals such as EEG, a `target_dim` that is too small makes false reverse links and
+    moves the peak; `links` warns of that. A link that is merely added to the target comes out a
+    sample or more early, so compare with `mit` or `ste`.
+
     Parameters
     ----------
     recording
@@ -170,8 +174,10 @@ def mit(
 
     is what the source's newest sample adds to both pasts. It peaks where the information first
     appeared in the source, which is earlier than the true delay if the source has memory: prefer
-    `te` for delays. Arguments, direction, ties and missing values are as for `te`, and
-    `source_dim` is the size of the source's past X. There is no "correlation_sum" estimator.
+    `te` for delays, unless the source is smooth and is added to the target as it is.
+
+    Arguments, direction, ties and missing values are as for `te`, and `source_dim` is the size of
+    the source's past X. There is no "correlation_sum" estimator.
 
     Returns
     -------
