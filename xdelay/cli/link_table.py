@@ -39,7 +39,7 @@ def as_text(table: xr.Dataset, everything: bool) -> str:
     if not tested.all():
         lines.append(f"{(~tested).sum()} more could not be tested.")
     if mixed := (pairs["instantaneous"] & ~pairs["significant"]).sum():
-        lines.append(f"{mixed} of the others share a signal at zero lag.")
+        lines.append(f"{mixed} of the others may share a signal at zero lag.")
     lines += [
         f"{flag}: {meaning}."
         for flag, meaning in _FLAGS.items()

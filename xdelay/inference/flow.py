@@ -17,7 +17,7 @@ def net_flow(result: xr.DataArray) -> xr.DataArray:
     """Each channel's directionality, averaged over the other channels: positive for a driver.
 
     Pairs that are NaN are left out of the mean (Staniek and Lehnertz, Phys. Rev. Lett. 100,
-    158101, 2008).
+    158101, 2008). A `reconstruction` is an error, so there a driver's net flow is negative.
 
     Parameters
     ----------
