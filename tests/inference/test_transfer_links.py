@@ -252,3 +252,9 @@ def test_delays_allows_for_the_number_of_pairs():
     scan = xdelay.te(xr.DataArray(samples, dims=("channel", "time")), **LINEAR)
     found = xdelay.delays(scan)["delay_samples"].to_series().dropna()
     assert found.to_dict() == {(0, 1): 4}
+
+
+def test_the_interval_of_a_sparse_scan_holds_the_delays_that_it_skipped():
+    signal = recording(linked(2, 4000, weights={7: 0.6}, memory=0.8))
+    table = pair(xdelay.delays(xdelay.te(signal, [2, 5, 8, 11, 14], "gaussian", window=400)))
+    assert [table[f"{name}_samples"] for name in ("lower", "delay", "upper")] == [6, 8, 10]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xdelay.inference.chance import Chance
+from xdelay.inference.table import with_skipped
 
 ROUNDING = 1e-7  # In nats: no profile is known better than single precision.
 _PROMINENCE = 4.0  # How far a further peak must rise from its saddle, in standard deviations.
@@ -127,5 +128,6 @@ class Profile:
         for number, delay in enumerate(self.u[places]):
             near = owner == number
             picks = np.sort(self.u[near][(self.mean + noise)[:, near].argmax(axis=1)])
-            intervals.append((min(picks[cut], delay), max(picks[-1 - cut], delay)))
+            lower, upper = min(picks[cut], delay), max(picks[-1 - cut], delay)
+            intervals.append(with_skipped(lower, upper, self.u))
         return intervals
