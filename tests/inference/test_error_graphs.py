@@ -74,6 +74,13 @@ def test_a_scan_that_misses_the_onset_says_so():
     assert late.at_edge and late.pattern == "undecided" and np.isnan(late.delay_samples)
 
 
+def test_pooling_does_not_make_a_link_of_the_ripple_against_a_periodic_driver():
+    flows = systems.delayed_roessler_lorenz(9600)
+    table = links(flows, u=range(0, 41, 5), embedding_dim=10, order=2, window=960)
+    assert both_ways(table, "pattern") == ["directed", "undecided"]
+    assert both_ways(table, "significant") == [True, False]
+
+
 def test_mutual_coupling_gives_both_delays():
     maps = systems.noisy_logistic_maps(800, 0.2, 3, back_coupling=0.1, back_delay=8)
     table = links(maps, **MAPS)

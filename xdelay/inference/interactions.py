@@ -13,6 +13,7 @@ from xdelay.inference.onset import Onset, find_onset
 _SINK_SHARE, _LEVEL_SHARE = 0.2, 0.1
 # A predictable source has low errors everywhere. Its sink is a fall by this factor and depth.
 _FACTOR, _DEPTH = 3, 0.05
+_ECHO_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,25 @@ class Graph:
         lowest, least = self.lowest, self.errors[self.lowest]
         if not self.beats_chance(lowest) or not (self.lower[:lowest] > self.upper[lowest]).any():
             return False
+        collapses = least + self._fall >= _FACTOR * least and self._fall >= _DEPTH
+        return bool(self._fall >= _SINK_SHARE * self._gain or collapses)
+
+    @cached_property
+    def _fall(self) -> float:
+        """From the plateau to the minimum, which must not be the first candidate."""
         # A state skips samples, so the errors can rise and fall within one lag.
-        stops = np.searchsorted(self.candidates, self.candidates[:lowest] + self.lag)
+        stops = np.searchsorted(self.candidates, self.candidates[: self.lowest] + self.lag)
         plateau = max(self.errors[start:stop].min() for start, stop in enumerate(stops))
-        fall = plateau - least
-        collapses = plateau >= _FACTOR * least and fall >= _DEPTH
-        return bool(fall >= _SINK_SHARE * self._gain or collapses)
+        return float(plateau - self.errors[self.lowest])
+
+    def may_echo(self, other: "Graph") -> bool:
+        """Whether this sink is shallow, both beside the other direction's and beside its own gain.
+
+        A predictable driver foretells its response, so the errors against the link ripple below
+        chance. Enough windows make any ripple significant, and a weak true link looks the same.
+        """
+        both = self.has_sink and other.has_sink
+        return both and self._fall < _ECHO_SHARE * min(other._fall, self._gain)
 
     @property
     def sets_in_at_once(self) -> bool:
@@ -94,6 +108,8 @@ class Verdict(NamedTuple):
 
 def judge(forward: Graph, reverse: Graph | None, only_linear: bool) -> Verdict:
     """What `forward` says of its direction. `only_linear`: no higher order was tried."""
+    if reverse is not None and forward.may_echo(reverse):
+        return Verdict("undecided")
     if pattern := _delayed_pattern(forward, reverse):
         at_edge = forward.sets_in_at_once or forward.lowest == len(forward.candidates) - 1
         return Verdict(pattern, forward.onset, at_edge)
@@ -114,7 +130,7 @@ def _delayed_pattern(forward: Graph, reverse: Graph | None) -> str | None:
     if reverse is None:
         return "unpaired"
     is_lower = forward.upper[forward.lowest] < reverse.lower[reverse.lowest]
-    if not reverse.has_sink:
+    if not reverse.has_sink or reverse.may_echo(forward):
         return "directed" if is_lower else None if forward.sets_in_at_once else "leading"
     return None if forward.sets_in_at_once and reverse.sets_in_at_once else "mutual"
 
