@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from xdelay.core.checks import check_integer as check_integer
 from xdelay.core.checks import is_integer
 
 Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64

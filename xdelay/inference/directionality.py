@@ -15,6 +15,8 @@ from xdelay.core.selectable import Origin, origin_of, selectable
 def directionality(result: xr.DataArray) -> xr.DataArray:
     """`result[source=a, target=b] - result[source=b, target=a]`: positive where a drives b.
 
+    A `reconstruction` is an error, so there it is negative where a drives b.
+
     Parameters
     ----------
     result

@@ -10,8 +10,8 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from xdelay.core.checks import check_integer
 from xdelay.core.clock import Clock, regular_time
-from xdelay.core.durations import check_integer
 from xdelay.core.recording import Recording, as_recording
 from xdelay.core.scope import RecordingOptions
 from xdelay.core.timeline import check_rate

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from xdelay.core.durations import check_integer
+from xdelay.core.checks import check_integer
 from xdelay.core.recording import Recording, as_recording
 from xdelay.core.scope import RecordingOptions
 from xdelay.preprocessing.cells import Operation, apply_in_cells
