@@ -99,7 +99,7 @@ def event_sync(
 ) -> xr.DataArray:
     """Event synchronisation Q: the share of events that have a partner, from 0 to 1.
 
-    Events at the times s in x and t in y are partners if t - s, in size, is below half of the shortest
+    Events at the times s in x and t in y are partners if they are closer than half the shortest
     interval from either to its previous or next event. With nx and ny events in the window,
 
         Q = (number of partners) / sqrt(nx ny).
