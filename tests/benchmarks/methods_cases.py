@@ -27,7 +27,6 @@ class Settings(NamedTuple):
 class Case(NamedTuple):
     """Both functions take `n_samples` and `seed`. They return the samples and the true delays."""
 
-    family: str
     settings: Settings
     coupled: Callable | None
     uncoupled: Callable | None
@@ -58,12 +57,10 @@ def eeg_network(n_samples, seed, coupling=0.6):
     return systems.eeg_network(n_samples, ["x", "y"], [("x", "y", 12, coupling)], seed=seed)
 
 
-def model(family, settings, system, off=("coupling",)):
+def model(settings, system, off=("coupling",)):
     """The system with its defaults, and with the keywords `off` at zero."""
     uncoupled = partial(simulated, system, **dict.fromkeys(off, 0))
-    return Case(
-        family, settings, partial(simulated, system), uncoupled if off else partial(apart, system)
-    )
+    return Case(settings, partial(simulated, system), uncoupled if off else partial(apart, system))
 
 
 def states(embedding_dim, order, **others):
@@ -82,27 +79,25 @@ SYNCHRONY = Settings(40, 1, 3, states(10, 2, u=range(0, 41, 5)))
 GLASS = Settings(40, 2, 3, states(10, 3, lag=2))
 
 CASES = {
-    "real EEG": Case("EEG", EEG, partial(real_eeg, coupling=0.6), real_eeg),
-    "real EEG, mixed": Case("mixed", EEG, None, partial(real_eeg, mixing=(0.5, 0))),
-    "eeg_network": model("EEG", EEG, eeg_network),
-    "ar1_pair": model("series", SERIES, systems.ar1_pair),
-    "autoregressive_pair": model("series", LATE_SERIES, systems.autoregressive_pair),
-    "source_memory": model("series", SERIES, systems.source_memory, off=()),
-    "logistic_maps": model("maps", MAP, systems.logistic_maps),
-    "noisy_logistic_maps": model("maps", MAP, systems.noisy_logistic_maps),
-    "two_way_logistic": model("maps", MAP, systems.two_way_logistic, off=()),
-    "one_way_henon": model("maps", HENON, systems.one_way_henon),
-    "two_way_henon": model("maps", HENON, systems.two_way_henon, ("coupling", "back_coupling")),
-    "lorenz_network": model("flows", LORENZ, systems.lorenz_network),
+    "real EEG": Case(EEG, partial(real_eeg, coupling=0.6), real_eeg),
+    "real EEG, mixed": Case(EEG, None, partial(real_eeg, mixing=(0.5, 0))),
+    "eeg_network": model(EEG, eeg_network),
+    "ar1_pair": model(SERIES, systems.ar1_pair),
+    "autoregressive_pair": model(LATE_SERIES, systems.autoregressive_pair),
+    "source_memory": model(SERIES, systems.source_memory, off=()),
+    "logistic_maps": model(MAP, systems.logistic_maps),
+    "noisy_logistic_maps": model(MAP, systems.noisy_logistic_maps),
+    "two_way_logistic": model(MAP, systems.two_way_logistic, off=()),
+    "one_way_henon": model(HENON, systems.one_way_henon),
+    "two_way_henon": model(HENON, systems.two_way_henon, ("coupling", "back_coupling")),
+    "lorenz_network": model(LORENZ, systems.lorenz_network),
     # Uncoupled, this would be the row above. The other cases are presets of the systems here.
-    "wibral_case VII": Case(
-        "flows", LORENZ, partial(simulated, partial(systems.wibral_case, "VII")), None
-    ),
-    "lorenz_roessler": model("flows", SLOW_TARGET, systems.lorenz_roessler),
-    "delayed_roessler_lorenz": model("flows", SYNCHRONY, systems.delayed_roessler_lorenz),
-    "mackey_glass": model("flows", GLASS, systems.mackey_glass),
-    "lorenz_pair": model("flows", UNDELAYED, systems.lorenz_pair),
-    "roessler_lorenz": model("flows", UNDELAYED, systems.roessler_lorenz),
+    "wibral_case VII": Case(LORENZ, partial(simulated, partial(systems.wibral_case, "VII")), None),
+    "lorenz_roessler": model(SLOW_TARGET, systems.lorenz_roessler),
+    "delayed_roessler_lorenz": model(SYNCHRONY, systems.delayed_roessler_lorenz),
+    "mackey_glass": model(GLASS, systems.mackey_glass),
+    "lorenz_pair": model(UNDELAYED, systems.lorenz_pair),
+    "roessler_lorenz": model(UNDELAYED, systems.roessler_lorenz),
 }
 
 

@@ -20,7 +20,7 @@ def score(record):
         for pair in ("xy", "yx")
         if record[pair]["significant"] and not record[pair]["instantaneous"]
     }
-    errors = {pair: named[pair] - true for pair, true in truth.items() if pair in named and true}
+    errors = {pair: named[pair] - true for pair, true in truth.items() if pair in named}
     # A system without a delay has only a direction to find.
     found = [
         pair in named and (not true or abs(errors[pair]) <= max(1, true / 10))
@@ -32,8 +32,10 @@ def score(record):
         "found": sum(found) / len(found) if truth else math.nan,
         "reverse": float("yx" in named) if one_way else math.nan,
         "reversed": float(set(named) == {"yx"}) if one_way else math.nan,
+        "unwarned": float("yx" in named and not record.get("warnings")) if one_way else math.nan,
         "alarm": math.nan if truth else float(bool(named)),
         "errors": list(errors.values()),
+        "delayed": any(truth.values()),
     }
 
 
@@ -56,21 +58,23 @@ def show(title, table, methods):
 
 def summary(runs):
     unmixed = runs[runs["case"] != MIXED]
-    errors = runs.explode("errors").dropna(subset="errors")
+    errors = runs[runs["delayed"]].explode("errors").dropna(subset="errors")
     errors = errors.assign(error=errors["errors"].astype(float).abs())
     rows = {
         "Found, %": text(shares(runs, "found")),
         "Delay error, median": text(errors.groupby("method")["error"].median(), 1),
         "Delay error, 90th percentile": text(errors.groupby("method")["error"].quantile(0.9), 1),
         "Reverse named, %": text(shares(runs, "reverse")),
+        "Reverse named without a warning, %": text(shares(runs, "unwarned")),
         "Only the reverse named, %": text(shares(runs, "reversed")),
         "False alarms, %": text(shares(unmixed, "alarm"), 1),
         "Zero-lag mixing named, %": text(shares(runs[runs["case"] == MIXED], "alarm")),
     }
     for length, part in runs.groupby("length"):
-        rows[f"Seconds, {length} samples"] = text(part.groupby("method")["seconds"].median(), 3)
-    for label, part in [("Coupled", runs["coupled"]), ("Uncoupled", ~unmixed["coupled"])]:
-        rows[f"{label} runs"] = text(part.groupby(runs["method"]).sum())
+        seconds = part.groupby("method")["seconds"].median()
+        rows[f"Time, {length} samples, ms"] = seconds.map(lambda s: f"{float(f'{1000 * s:.2g}'):g}")
+    rows["Coupled runs"] = text(runs[runs["coupled"]].groupby("method").size())
+    rows["Uncoupled runs"] = text(unmixed[~unmixed["coupled"]].groupby("method").size())
     return pd.DataFrame(rows).T
 
 
@@ -85,9 +89,10 @@ def print_tables(records, methods):
         raise SystemExit("There are no runs of these methods with this seed.")
     show("All systems", summary(runs), methods)
     show("Found / reverse named, %", found_and_reverse(runs, ["case"]), methods)
-    by_condition = found_and_reverse(runs, ["length", "snr"])
-    by_condition.index = [f"{length} samples, SNR {snr:g}" for length, snr in by_condition.index]
-    show("The same by length and noise", by_condition, methods)
+    for title, part in [("all", runs), ("real EEG", runs[runs["case"] == "real EEG"])]:
+        table = found_and_reverse(part, ["length", "snr"])
+        table.index = [f"{length} samples, SNR {snr:g}" for length, snr in table.index]
+        show(f"The same by length and noise: {title}", table, methods)
     errors = runs.explode("errors").astype({"errors": float})
     errors = errors.pivot_table("errors", "case", "method", "median", sort=False)
     show("Median of found minus true delay, samples", text(errors, 1), methods)
