@@ -2,7 +2,7 @@
 
     python tests/benchmarks/long_study.py FOLDER [--hours 36]
 
-FOLDER needs 3 GB. Each run is a fresh `xdelay ste` process, start-up included.
+FOLDER needs 3 GB. Each run is a fresh `xdelay ste` process, start-up included. Linux only.
 """
 
 import argparse
@@ -41,33 +41,46 @@ def kernel_seconds(edf):
     return np.mean(seconds[1:]) * windows
 
 
-def measure(*command):
-    """Seconds and peak megabytes of a process. Local workers are its threads."""
-    begun = time.perf_counter()
-    # Started by a small process, because the peak of a parent counts for its children.
-    watcher = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    output = subprocess.run(
-        [sys.executable, "-c", watcher, sys.executable, *map(str, command)],
-        capture_output=True,
-        text=True,
-        check=True,
-    ).stdout.splitlines()
-    return time.perf_counter() - begun, int(output[-1]) / 1e3, output[:-1]
+# The command, with a stopwatch around the kernel: a shared machine's speed drifts between runs.
+COMMAND = """
+import atexit, sys, time
+import xdelay.kernels.ste as module
+from xdelay.cli import main
+
+spent, grids = [], module.ste_grids
+
+def timed(*arguments):
+    begun = time.thread_time()
+    values = grids(*arguments)
+    spent.append(time.thread_time() - begun)
+    return values
+
+def report():
+    peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+    print(sum(spent), int(peak.split()[1]) / 1e3)
+
+module.ste_grids = timed
+atexit.register(report)
+main(sys.argv[1:])
+"""
 
 
 def run(edf, workers):
+    """Seconds in all, and peak megabytes. Local workers are threads of the one process."""
     store = edf.with_suffix(".zarr")
     shutil.rmtree(store, ignore_errors=True)
     options = ["--window", WINDOW, "--m", M, "--lag", LAG, "--max-delay", 50, "--workers", workers]
-    seconds, peak, output = measure("-m", "xdelay", "ste", edf, "-o", store, *options)
+    command = [sys.executable, "-c", COMMAND, "ste", edf, "-o", store, *options]
+    begun = time.perf_counter()
+    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+    seconds, lines = time.perf_counter() - begun, output.stdout.splitlines()
+    kernel, peak = map(float, lines[-1].split())
     size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     print(
-        f"{edf.stem}, {workers} core(s): {seconds:.1f} s, {peak:.0f} MB, {size / 1e9:.2f} GB stored"
+        f"{edf.stem}, {workers} core(s): {seconds:.1f} s, {seconds * workers / kernel:.2f} times "
+        f"the kernel's share of {kernel:.1f} s; {peak:.0f} MB; {size / 1e9:.2f} GB; {lines[1]}",
+        flush=True,
     )
-    print(f"    ({output[1]})", flush=True)
     return seconds, peak
 
 
@@ -86,7 +99,7 @@ def main():
     kernel = kernel_seconds(long)
     print(f"kernel alone: {kernel:.1f} s on one of {os.cpu_count()} cores", flush=True)
     (_, short_peak), (two, peak), (one, _) = run(short, 2), run(long, 2), run(long, 1)
-    print(f"two cores / (kernel / 2): {two / (kernel / 2):.2f}")
+    print(f"two cores / (kernel alone / 2): {two / (kernel / 2):.2f}")
     print(f"one core / two cores: {one / two:.2f}")
     print(f"peak memory, long / short: {peak / short_peak:.2f}")
 

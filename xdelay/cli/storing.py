@@ -12,6 +12,7 @@ from xdelay.cli.options import combine
 from xdelay.core.engine import parameters_of
 from xdelay.core.estimate import estimate_seconds
 from xdelay.core.running import count_threads
+from xdelay.io.store.reading import store_status
 from xdelay.io.store.writing import Result, to_zarr
 
 store_options = combine(
@@ -28,7 +29,7 @@ def run_to_store(
     output: str | None,
     overwrite: bool,
     dry_run: bool,
-    recording: xr.Dataset | None = None,
+    recording: xr.Dataset,
 ) -> Any:
     """Announce the run, and return the stored result, or None after a dry run."""
     if output is None and not dry_run:
@@ -43,7 +44,7 @@ def run_to_store(
     if dry_run or output is None:
         return None
     stored = to_zarr(result, output, overwrite, progress=True)
-    if recording is not None:
+    if (status := store_status(output)) and status.has_lost_windows:
         settings = parameters_of(arrays[0])
         used = dict.fromkeys([*result["source"].values, *result["target"].values])
         window, step, min_valid = settings["window"], settings["step"], settings.get("min_valid", 1)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -77,8 +76,8 @@ class Plan:
         names = ([str(self.channels[c]) for c in side] for side in (self.sources, self.targets))
         return [*names, self.part]
 
-    def digests(self) -> dict[str, str]:
-        """Read the input, and return a hash of each channel's windows."""
+    def digests(self) -> dict[str, tuple[str, int]]:
+        """Read the input. For each channel: a hash of its windows, and how many are not usable."""
         name, graph = f"digest-{self._token}", Graph()
         leading = [*map(len, self.batch), len(self.starts)]
         numbers = np.arange(math.prod(leading)).reshape(leading)
@@ -87,11 +86,19 @@ class Plan:
         for row, (arguments,) in self._strips(f"read-{self._token}", graph, [self._needed]):
             span = tuple(slice(edge[i], edge[i + 1]) for edge, i in zip(edges, row, strict=True))
             keys.append(key := (name, *row))
-            graph[key] = Task(key, tasks.digest_channels, *arguments, numbers[span].ravel())
+            graph[key] = Task(
+                key,
+                tasks.digest_channels,
+                *arguments,
+                numbers[span].ravel(),
+                self.measure.min_valid,
+            )
         graph[name] = Task(name, _add_up, List(*map(TaskRef, keys)))
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[self.samples])
-        sums = Delayed(name, layers).compute()
-        return {str(self.channels[c]): f"{total % 2**128:032x}" for c, total in sums.items()}
+        return {
+            str(self.channels[channel]): (f"{total % 2**128:032x}", lost)
+            for channel, (total, lost) in Delayed(name, layers).compute().items()
+        }
 
     @cached_property
     def _token(self) -> str:
@@ -177,8 +184,5 @@ def plans_in(array: da.Array) -> list[Plan]:
     return [g.owner for g in graphs if isinstance(g, DeferredGraph) and isinstance(g.owner, Plan)]
 
 
-def _add_up(sums: Sequence[dict[int, int]]) -> Counter[int]:
-    total = Counter[int]()
-    for part in sums:
-        total.update(part)
-    return total
+def _add_up(rows: Sequence[dict[int, tuple[int, int]]]) -> dict[int, tuple[int, ...]]:
+    return {c: tuple(map(sum, zip(*(row[c] for row in rows), strict=True))) for c in rows[0]}

@@ -108,15 +108,20 @@ def digest_channels(
     channel_axis: int,
     channels: np.ndarray,
     numbers: np.ndarray,
-) -> dict[int, int]:
-    """For each channel, the sum of its windows' hashes, each salted with the window's number.
+    min_valid: float,
+) -> dict[int, tuple[int, int]]:
+    """For each channel, the sum of its windows' hashes, and how many windows are not usable.
 
-    A sum does not depend on how the windows were grouped into blocks.
+    Each hash is salted with the window's number. A sum does not depend on how the windows were
+    grouped into blocks.
     """
-    sums = dict.fromkeys(channels.tolist(), 0)
-    for channel, windows in zip(sums, _by_channel(pieces, strip, channel_axis), strict=True):
+    found = {}
+    by_channel = _by_channel(pieces, strip, channel_axis)
+    for channel, windows in zip(channels.tolist(), by_channel, strict=True):
+        total = 0
         for number, window in zip(numbers.tolist(), windows, strict=True):
             digest = hashlib.sha256(number.to_bytes(8, "little"))
             digest.update(np.ascontiguousarray(window, window.dtype.newbyteorder("<")).data)
-            sums[channel] += int.from_bytes(digest.digest()[:16], "little")
-    return sums
+            total += int.from_bytes(digest.digest()[:16], "little")
+        found[channel] = total, sum(not usable(window, min_valid) for window in windows)
+    return found

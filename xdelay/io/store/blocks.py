@@ -7,12 +7,12 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-import zarr
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
 from xdelay.core.tasks import check_version, installed_version
+from xdelay.io.store.encoding import encode_block
 from xdelay.io.store.location import Location
 from xdelay.io.store.manifest import Manifest, read_manifest
 
@@ -22,6 +22,8 @@ class _Destination:
     location: Location
     run: str
     members: Sequence[str]
+    dtypes: Sequence[np.dtype]
+    chunks: tuple[int, ...]
     version: str
 
 
@@ -36,8 +38,11 @@ def write_graph(
     layer, tasks, inputs = f"write-{tokenize(np.random.default_rng().bytes(16))}", {}, []
     for name, layout in manifest.arrays.items():
         members = [name, *layout["companions"]]
-        destination = _Destination(location, manifest.run, members, installed_version())
-        sources = [arrays[member].rechunk(tuple(layout["chunks"])) for member in members]
+        dtypes, chunks = [arrays[member].dtype for member in members], tuple(layout["chunks"])
+        destination = _Destination(
+            location, manifest.run, members, dtypes, chunks, installed_version()
+        )
+        sources = [arrays[member].rechunk(chunks) for member in members]
         inputs += sources
         for number, index in enumerate(np.ndindex(*manifest.grid(name))):
             if number not in finished[name]:
@@ -65,7 +70,7 @@ def _write_block(
         )
     if manifest.state == "complete":
         return
-    for member, block in zip(destination.members, blocks, strict=True):
-        array = zarr.open_array(location.store, path=member, mode="r+", zarr_format=3)
-        array.with_config({"write_empty_chunks": True}).set_block_selection(index, block)
+    for member, dtype, block in zip(destination.members, destination.dtypes, blocks, strict=True):
+        key = "/".join([member, "c", *map(str, index)])
+        location.put(key, encode_block(block, dtype, destination.chunks))
     location.put(f"{manifest.ledger(destination.members[0])}/{number}", b"")

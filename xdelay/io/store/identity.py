@@ -33,16 +33,18 @@ def digest_inputs(dataset: xr.Dataset, names: Collection[str]) -> dict[str, dict
     for name in names:
         data = dataset[name].data
         if isinstance(data, np.ndarray):
-            digests[name] = {"channels": {}, "steps": _hash(data)}
+            digests[name] = {"channels": {}, "steps": _hash(data), "lost_windows": 0}
             continue
         channels: dict[str, list[str]] = {}
+        lost_windows = 0
         for plan in plans_in(data):
-            for channel, digest in plan.digests().items():
+            for channel, (digest, lost) in plan.digests().items():
+                lost_windows += lost
                 channels[channel] = sorted([*channels.get(channel, []), digest])
         # Steps that Dask took are known by the graph's name only, which includes the file's.
         origin = origin_of(data)
         steps = data.name if origin is None else _hash(np.array(json.dumps(origin.selection())))
-        digests[name] = {"channels": channels, "steps": steps}
+        digests[name] = {"channels": channels, "steps": steps, "lost_windows": lost_windows}
     return digests
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import uuid
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from zarr.storage import FsspecStore, LocalStore
 StoreLike: TypeAlias = str | os.PathLike[str] | Store
 
 _LOCK = "xdelay.lock"
-_PARTIAL = re.compile(r".*\.[0-9a-f]{32}\.partial")  # Zarr's file until a write is complete.
+_PARTIAL = re.compile(r".*\.[0-9a-f]{32}\.partial")  # A file until its write is complete.
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,17 @@ class Location:
 
     def put(self, key: str, value: bytes) -> None:
         """Write all of `value` or nothing."""
-        sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(value)))
+        if self.folder is None:
+            sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(value)))
+            return
+        path = self.folder / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
+        try:
+            partial.write_bytes(value)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
 
     def names(self, prefix: str = "") -> list[str]:
         """What lies directly under `prefix`, apart from the lock and broken-off writes."""

@@ -19,6 +19,7 @@ class StoreStatus:
     finished_blocks: int
     blocks: int
     settings: dict[str, dict[str, Any]]  # For each variable: its attributes and parameters.
+    has_lost_windows: bool  # Whether a channel is constant or incomplete in some window.
 
 
 def store_status(store: StoreLike) -> StoreStatus | None:
@@ -37,6 +38,7 @@ def _status(location: Location, manifest: Manifest) -> StoreStatus:
         sum(map(len, finished.values())),
         manifest.count_blocks(),
         manifest.identity["settings"],
+        any(entry["lost_windows"] for entry in manifest.identity["inputs"].values()),
     )
 
 

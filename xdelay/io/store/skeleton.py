@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 import dask.array as da
-import numpy as np
 import xarray as xr
-from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import MemoryStore
 
+from xdelay.io.store.encoding import array_encoding
 from xdelay.io.store.location import Location
 from xdelay.io.store.manifest import MARK, ROOT, Manifest
 
@@ -23,15 +22,7 @@ def render(dataset: xr.Dataset, manifest: Manifest) -> dict[str, bytes]:
             variable = dataset[member].variable
             placeholder = da.empty(variable.shape, dtype=variable.dtype, chunks=-1)
             template[member] = variable.copy(data=placeholder)
-            encoding[member] = {
-                "chunks": tuple(array["chunks"]),
-                "fill_value": np.nan if variable.dtype.kind == "f" else 0,
-                # Results hardly compress, so the fastest codec; the checksum catches damage.
-                "compressors": [
-                    BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"),
-                    Crc32cCodec(),
-                ],
-            }
+            encoding[member] = array_encoding(variable.dtype, tuple(array["chunks"]))
     files: dict[str, Any] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Consolidated metadata")
