@@ -147,6 +147,7 @@ def sparse(data):
     """Requests too small to share much, as xdelay / the plain loop."""
     requests = {
         "tau1 = tau2 = 1": ([1], [1]),
+        "tau1 = tau2 = 1, 64 windows": ([1], [1]),
         "tau1 = 1, 10, 40; tau2 = 1, 20, 45": ([1, 10, 40], [1, 20, 45]),
         "tau1 = 1; tau2 = 1..50": ([1], DELAYS),
         "tau1 = 1..50; tau2 = 1": (DELAYS, [1]),
@@ -155,7 +156,8 @@ def sparse(data):
     for name, lags in requests.items():
         cells = []
         for m in 3, 4, 5:
-            ours, values = time_xdelay(data, m, *lags)
+            series = np.tile(data, 8) if name.endswith("windows") else data
+            ours, values = time_xdelay(series, m, *lags, runs=15)
             plain = time_plain(data, m, *lags, values, runs=10)
             cells.append(f"{ours * 1e6:,.0f} / {plain * 1e6:,.0f} µs")
         print_row(name, *cells)

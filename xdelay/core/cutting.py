@@ -106,8 +106,11 @@ def _cut(chunk: Any, selectors: tuple[Any, ...]) -> np.ndarray:
     if isinstance(chunk, np.ma.MaskedArray):
         chunk = np.ma.filled(chunk.astype(np.float64), np.nan)
     *leading, spans = selectors
-    chunk = np.asarray(chunk)[tuple(s if isinstance(s, slice) else slice(None) for s in leading)]
-    piece = np.concatenate([chunk[..., span] for span in spans], axis=-1)
+    whole = np.asarray(chunk)
+    rows = whole[tuple(s if isinstance(s, slice) else slice(None) for s in leading)]
+    parts = [rows[..., span] for span in spans]
+    # A copy lets go of the rest of the chunk.
+    piece = whole if parts[0].size == whole.size else np.concatenate(parts, axis=-1)
     for axis, selector in enumerate(leading):
         if not isinstance(selector, slice):
             piece = piece.take(selector, axis)

@@ -126,25 +126,39 @@ def _count_sorted(
             run = run if key == previous else place
             pair_run[place], previous = run, key
 
-        for s in range(len(sources)):
-            x = advance(pointer(sources), s * n)
-            for b in range(len(tau2)):
-                other = tau2[b]
-                first = max(own, other)
+        for b in range(len(tau2)):
+            other = tau2[b]
+            first = max(own, other)
+            # The terms of the target alone are the same for all sources that leave out no sample.
+            shared, shared_used = 0, -1
+            for s in range(len(sources)):
+                x = advance(pointer(sources), s * n - other)
                 for symbol in range(side):
                     by_past[symbol] = by_pair[symbol] = 0
-                total = used = with_past = with_pair = 0
+                total = used = skipped = 0
                 for place in range(n):
                     i = samples[place]
-                    if i < first or x[i - other] < 0:
+                    if i < first:
                         continue
-                    source = x[i - other]
+                    source = x[i]
+                    if source < 0:
+                        skipped += 1
+                        continue
                     past_from, pair_from = past_run[place], pair_run[place]
-                    with_past, with_pair = max(with_past, past_from), max(with_pair, pair_from)
                     past_source = max(by_past[source], past_from)
                     pair_source = max(by_pair[source], pair_from)
-                    total += step[pair_source - pair_from] - step[with_pair - pair_from]
-                    total -= step[past_source - past_from] - step[with_past - past_from]
+                    total += step[pair_source - pair_from] - step[past_source - past_from]
                     by_past[source], by_pair[source] = past_source + 1, pair_source + 1
-                    with_past, with_pair, used = with_past + 1, with_pair + 1, used + 1
-                sums[s, a, b], n_samples[s, a, b] = total, used
+                    used += 1
+                if skipped or used != shared_used:
+                    shared = with_past = with_pair = 0
+                    for place in range(n):
+                        i = samples[place]
+                        if i >= first and x[i] >= 0:
+                            past_from, pair_from = past_run[place], pair_run[place]
+                            with_past = max(with_past, past_from)
+                            with_pair = max(with_pair, pair_from)
+                            shared += step[with_past - past_from] - step[with_pair - pair_from]
+                            with_past, with_pair = with_past + 1, with_pair + 1
+                    shared_used = -1 if skipped else used
+                sums[s, a, b], n_samples[s, a, b] = total + shared, used
