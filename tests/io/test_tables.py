@@ -225,3 +225,10 @@ def test_memory_does_not_grow_with_the_table(tmp_path, monkeypatch):
 
 def test_unnamed_columns_of_pandas_keep_their_numbers(read):
     assert read(pd.DataFrame(VALUES).T.to_csv()).channel.values.tolist() == ["0", "1"]
+
+
+def test_a_start_time_above_bare_numbers_is_no_sample(tmp_path):
+    path = tmp_path / "ACC.csv"
+    path.write_text("1700000000.000000, 1700000000.000000\n32.000000, 32.000000\n" + "3,-5\n" * 20)
+    with pytest.raises(ValueError, match=r"Line 1 .* looks like a start time"):
+        open_recording(path)

@@ -15,6 +15,7 @@ from xdelay.io.tables.time_names import names_time
 _MOST_COLUMNS = 20_000
 _VALUES = ("number", "date", "clock")
 _RUN_TOGETHER = re.compile(r"[-+\d.:/eE]*\d[-+\d.,:/;|eE\s]*")
+_UNIX_TIME = re.compile(r"[12]\d{9}(\.\d*)?")
 _UNIT = re.compile(
     r"[\[(].*[\])]|[fpnuµμmchkMG]?(V|A|T|s|g|m|l|L|Hz|Pa|W|N|J|S|Ohm|bar|mol)(\^?[23²³])?|°.?|%.*"
     r"|\S+/\S+|(?i:units?|volts?|deg\w*|celsius|mmHg|bpm|ppm|ppb|rpm|a\.?u\.?|dB|yr|mo|dy|mn|K|C|counts?|-)"
@@ -77,6 +78,14 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
         headings, units = _names_and_units(table, header)
     sample = [table.cells(n) for n in [n for n in numbers if n >= first][: max(3, 20_000 // width)]]
     sample = [(row + [""] * width)[:width] for row in sample if table.fits(row)]
+    if not any(headings) and len(sample) > 1:
+        is_time = [[bool(_UNIX_TIME.fullmatch(cell)) for cell in row] for row in sample[:2]]
+        if all(is_time[0]) and not any(is_time[1]):
+            raise ValueError(
+                f"Line {first + 1} of {name} looks like a start time, as some wristbands write it "
+                "above the rate, and not like samples. Replace those lines with the channels' "
+                "names, and give sampling_rate=."
+            )
     return Layout(separator, first + 1, headings, unique_labels(headings), units, kinds, sample)
 
 
