@@ -62,7 +62,7 @@ def count_by_rank(
     samples: Pointer,
     starts: Pointer,
     sizes: Pointer,
-    last: int,
+    last: int | np.int32,
     step: Pointer,
     deep: Pointer,
     totals: Pointer,

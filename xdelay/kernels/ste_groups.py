@@ -1,12 +1,13 @@
-"""Groups of samples that agree in a present and a past symbol of the target."""
+"""Groups of samples that agree in the target's present and past, or in a rare source symbol."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xdelay.kernels.compilation import subroutine
+from xdelay.kernels.compilation import kernel, subroutine
 from xdelay.kernels.simd import LANES, equal_lanes, load, lowest_bit, pointer
+from xdelay.kernels.ste_lanes import FIRST_CODE, Rows
 
 LARGE = 256
 """Groups are ordered by size up to this one; larger ones follow in any order."""
@@ -25,6 +26,37 @@ class Groups(NamedTuple):
     keys: NDArray[np.int32]
     edges: NDArray[np.int32]
     cursors: NDArray[np.int32]
+
+
+class Rare(NamedTuple):
+    """The times of the source symbols beyond the first `n_planes` planes, a group to a symbol."""
+
+    n_planes: int
+    price: float
+    """Rough processor cycles for ranking all the groups once."""
+    largest_ranked: int
+    """The largest group of the target to rank when only `n_planes` planes are added."""
+    times: NDArray[np.int32]
+    starts: NDArray[np.int32]
+    """(source, symbol) to where its group begins in `times`."""
+    sizes: NDArray[np.int32]
+
+
+@kernel
+def find_rare(rows: Rows, n: int, rare: Rare) -> None:
+    """Fill `rare.times` and `rare.starts`, given the sizes."""
+    codes, times = pointer(rows.codes), pointer(rare.times)
+    first_rare = FIRST_CODE + 8 * rare.n_planes
+    end = 0
+    for s in range(len(rare.sizes)):
+        for x in range(rare.sizes.shape[1]):
+            end += rare.sizes[s, x]
+            rare.starts[s, x] = end
+        for t in range(n - 1, -1, -1):
+            x = codes[rows.firsts[s] + t * rows.stride] - first_rare
+            if x >= 0:
+                rare.starts[s, x] -= 1
+                times[rare.starts[s, x]] = t
 
 
 def room_for_groups(n: int, n_symbols: int) -> Groups:

@@ -51,6 +51,10 @@ class Rows(NamedTuple):
     """One-hot codes, eight to a byte: plane p holds codes 8p + 2 to 8p + 9. Empty if too many."""
     n_codes: int
     stride: int
+    counts: NDArray[np.int32]
+    """(source, 8p + bit) to how often that code of plane p occurs."""
+    firsts: NDArray[np.int64]
+    """The place of each source's first sample."""
 
 
 def lay_out(n_sources: int, n: int, delays: tuple[int, ...], before: int, after: int) -> Layout:
@@ -105,7 +109,8 @@ def vectors_for(n_sources: int, delays: tuple[int, ...], layout: Layout) -> Vect
 def rows_of(sources: NDArray[np.int16], n_symbols: int, layout: Layout) -> Rows:
     """Recode and interleave the sources. Only which symbols are equal matters to an entropy."""
     code_of = np.zeros((len(sources), n_symbols + 1), dtype=np.uint16)
-    n_codes = _assign_codes(sources, np.empty(n_symbols + 1, dtype=np.int64), code_of)
+    counts = np.zeros((len(sources), 8 * min(n_symbols // 8 + 1, MOST_PLANES)), dtype=np.int32)
+    n_codes = _assign_codes(sources, np.empty(n_symbols + 1, dtype=np.int64), code_of, counts)
     length = layout.n_blocks * layout.block_length + LANES
     n_planes = max(-(-(n_codes - FIRST_CODE) // 8), 1)
     if n_planes > MOST_PLANES or (n_planes > 3 and n_planes * length > _PLANE_BYTES):
@@ -115,14 +120,19 @@ def rows_of(sources: NDArray[np.int16], n_symbols: int, layout: Layout) -> Rows:
         np.zeros((n_planes, length), dtype=np.uint8),
         n_codes,
         layout.stride,
+        counts,
+        np.empty(len(sources), dtype=np.int64),
     )
-    _interleave(sources, code_of, layout.before, layout.block_length, *rows[:2], layout.stride)
+    _interleave(sources, code_of, layout.before, layout.block_length, rows)
     return rows
 
 
 @kernel
 def _assign_codes(
-    sources: NDArray[np.int16], room: NDArray[np.int64], code_of: NDArray[np.uint16]
+    sources: NDArray[np.int16],
+    room: NDArray[np.int64],
+    code_of: NDArray[np.uint16],
+    code_counts: NDArray[np.int32],
 ) -> int:
     """Number each source's symbols, roughly the most frequent first. Returns the last code + 1.
 
@@ -143,6 +153,8 @@ def _assign_codes(
             for x in range(1, len(room)):
                 if least < counts[x] <= most:
                     code_of[s, x] = code
+                    if code - FIRST_CODE < code_counts.shape[1]:
+                        code_counts[s, code - FIRST_CODE] = counts[x]
                     code += 1
             most = least
         n_codes = max(n_codes, code)
@@ -155,13 +167,13 @@ def _interleave(
     code_of: NDArray[np.uint16],
     before: int,
     block_length: int,
-    codes: NDArray[np.uint8 | np.uint16],
-    planes: NDArray[np.uint8],
-    stride: int,
+    rows: Rows,
 ) -> None:
+    codes, planes, stride = rows.codes, rows.planes, rows.stride
     code_at, bits_at = pointer(codes), pointer(planes)
     for s in range(len(sources)):
         place = s // stride * block_length + before * stride + s % stride
+        rows.firsts[s] = place
         for t in range(sources.shape[1]):
             code = code_of[s, sources[s, t] + 1]
             code_at[place] = code
