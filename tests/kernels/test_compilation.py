@@ -1,6 +1,7 @@
 """The compilation cache, on a small package of kernels written for each test."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -82,3 +83,18 @@ def test_a_cache_that_stays_locked_is_neither_read_nor_written(tmp_path, monkeyp
         assert (again(1), again(0.5)) == (2, 1.5)
     assert not again.stats.cache_hits
     assert list(tmp_path.rglob("*.nbc")) == [saved]
+
+
+def test_an_older_index_is_not_even_unpickled(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def successor(x):
+        return x + 1
+
+    compilation.kernel(successor)(1)
+    (index,) = tmp_path.rglob("*.nbi")
+    with index.open("r+b") as file:
+        pickle.load(file)
+        file.write(b"cmath\nATypeThatIsGone\n.")
+    monkeypatch.setattr(compilation, "_stamp", lambda source: "a later release")
+    assert compilation.kernel(successor)(1) == 2

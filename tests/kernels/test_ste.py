@@ -329,3 +329,33 @@ def test_the_price_grows_with_the_work():
 def test_pricing_does_not_import_numba():
     script = "import sys, xdelay.kernels.ste_cost; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def skewed_case(seed):
+    """A few frequent symbols and many rare ones, as in an oversampled signal."""
+    rng = np.random.default_rng(seed)
+    n_symbols, n = int(rng.choice([40, 120, 240])), int(rng.integers(3000, 12_000))
+    shares = 1 / np.arange(1, n_symbols + 1) ** rng.uniform(1.5, 2.5)
+    symbols = rng.choice(n_symbols, (rng.integers(2, 8), n), p=shares / shares.sum())
+    if seed % 2:
+        symbols[rng.random(symbols.shape) < 0.01] = -1
+    tau1 = np.sort(rng.choice(span(1, 40), rng.integers(4, 9), replace=False))
+    tau2 = np.sort(rng.choice(span(0, 150 if seed % 3 else 50), 30, replace=False))
+    return symbols[1:].astype(np.int16), symbols[0].astype(np.int16), n_symbols, tau1, tau2
+
+
+def test_ranking_rare_symbols_changes_no_bit():
+    choose, kept = ste_vector._choose_rare, []
+
+    def at_no_price(*arguments):
+        rare = choose(*arguments)
+        kept.append(rare.n_planes)
+        return rare._replace(price=-math.inf)
+
+    for seed in range(12):
+        case = skewed_case(seed)
+        expected = ste_grids(*case, route="sorted")
+        assert_array_equal(ste_grids(*case, route="vector"), expected)
+        with mock.patch.object(ste_vector, "_choose_rare", at_no_price):
+            assert_array_equal(ste_grids(*case, route="vector"), expected)
+    assert np.count_nonzero(kept) >= 6

@@ -55,7 +55,10 @@ class _SharedCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename))
+        stamp = _stamp(Path(function.__code__.co_filename))
+        self._cache_file._source_stamp = stamp
+        # Numba compares the version before it unpickles an index, which may name types long gone.
+        self._cache_file._version = f"{numba.__version__} {stamp}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()  # Slow the first time, so not under the lock.
