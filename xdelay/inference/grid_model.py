@@ -99,11 +99,11 @@ class GridModel:
     @cached_property
     def _gram(self) -> np.ndarray:
         """The products of the features, once each row's level and slope are taken out."""
-        from scipy.sparse import block_diag
+        from scipy.sparse import block_diag, coo_array
 
         gram = (self._lines @ self._lines.T).toarray()
         for shapes in (np.full(self._trend.shape, self.tau2.size**-0.5), self._trend):
-            along = (self._lines @ block_diag(list(shapes[..., None]))).toarray()
+            along = (self._lines @ block_diag([coo_array(s[:, None]) for s in shapes])).toarray()
             gram -= along @ along.T
         return np.asarray(gram)
 
