@@ -345,7 +345,7 @@ def skewed_case(seed):
 
 
 def test_ranking_rare_symbols_changes_no_bit():
-    choose, kept = ste_vector._choose_rare, []
+    choose, kept = ste_vector.choose_rare, []
 
     def at_no_price(*arguments):
         rare = choose(*arguments)
@@ -356,6 +356,6 @@ def test_ranking_rare_symbols_changes_no_bit():
         case = skewed_case(seed)
         expected = ste_grids(*case, route="sorted")
         assert_array_equal(ste_grids(*case, route="vector"), expected)
-        with mock.patch.object(ste_vector, "_choose_rare", at_no_price):
+        with mock.patch.object(ste_vector, "choose_rare", at_no_price):
             assert_array_equal(ste_grids(*case, route="vector"), expected)
     assert np.count_nonzero(kept) >= 6

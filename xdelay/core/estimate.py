@@ -24,7 +24,8 @@ def estimate_seconds(result: xr.DataArray) -> float:
     if not calls * per_target > 2 * _SAMPLE_SECONDS or per_target > 10 * _SAMPLE_SECONDS:
         return calls * per_target  # Timing would cost too large a share of the run.
 
-    # A few windows from all over the recording, since flat or missing ones cost nothing.
+    # Flat or missing windows cost nothing, so a few are spread over the recording. Many are taken
+    # from its start, since each scattered one would read a chunk of its own.
     affordable = max(1, int(_SAMPLE_SECONDS / (per_target + 1e-4)))
     targets = min(n_targets, max(1, affordable // 3))
     windows = min(len(plan.starts), max(1, affordable // targets))

@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from xdelay.kernels.compilation import kernel, subroutine
 from xdelay.kernels.simd import (
     LANES,
-    Pointer,
     add_scaled,
     advance,
     aligned_zeros,
@@ -40,26 +39,21 @@ from xdelay.kernels.ste_groups import (
     Groups,
     Rare,
     find_groups,
-    find_rare,
     room_for_groups,
     sort_by_symbol,
 )
 from xdelay.kernels.ste_lanes import (
-    ABSENT,
-    FIRST_CODE,
     Rows,
     Vectors,
     lay_out,
     rows_of,
     vectors_for,
 )
+from xdelay.kernels.ste_rare import NO_RARE, add_rare, choose_rare, rare_pays
 from xdelay.kernels.ste_weights import Weights, weights_for
 
 Symbols = NDArray[np.int16]
 Integers = NDArray[np.int64]
-
-_LABELS = BYTE + 1 - FIRST_CODE  # The groups that one byte tells apart.
-_NO_RARE = Rare(0, math.inf, 0, np.empty(0, np.int32), *np.empty((2, 0, 0), np.int32))
 
 
 def complete_sums(
@@ -159,13 +153,19 @@ class _Terms:
         starts_passed = starts.searchsorted(np.arange(starts.max(initial=0)), side="right")
         width = int(vectors.widths.sum()) / len(vectors.widths)
         largest_ranked, by_planes = choose_counters(len(rows.planes), rows.codes.itemsize, width)
-        rare = _NO_RARE
+        rare = NO_RARE
         if by_planes and len(rows.planes) > 3 and len(lags) > 3:
             # The largest group, were present and past independent.
             most = int((self.bounds[1:] - self.bounds[:-1]).max())
             largest = most**2 / len(now) if now is self.target else most
             if 2 * largest > largest_ranked:
-                rare = _choose_rare(rows, len(now), len(vectors.origins), width, self.tau2)
+                rare = choose_rare(
+                    rows,
+                    len(now),
+                    len(vectors.origins),
+                    self.tau2,
+                    lambda kept: choose_counters(kept, rows.codes.itemsize, width)[0],
+                )
         _add_term(
             sums, sign, now, bounds, self.target, self.order, lags, rows, vectors,
             largest_ranked, by_planes, rare, self.tau2, self.labels,
@@ -192,25 +192,6 @@ def choose_counters(n_planes: int, code_bytes: int, width: float) -> tuple[int, 
     slack = per_row - 3
     break_even = (slack + math.sqrt(slack**2 + 2 * code_bytes * per_group)) / code_bytes
     return min(max(int(break_even), 3), BYTE), by_planes
-
-
-def _choose_rare(rows: Rows, n: int, n_vectors: int, width: float, tau2: Integers) -> Rare:
-    """Keep the planes that are cheaper to add, for half the samples, than to rank as rare."""
-    n_planes = len(rows.planes)
-    counts = rows.counts[:, : 8 * n_planes]
-    n_spans = min(len(tau2), int(tau2[-1] - tau2[0]) // LANES + 1)
-    each = np.where(counts > BYTE, np.inf, counts * (4 + counts / 2)).sum(axis=0)
-    from_plane = n_spans * (each[::-1].cumsum()[::-1][::8] + 500 * len(counts))
-    totals = from_plane + np.arange(n_planes) * (1.5 * n * n_vectors)
-    kept = 1 + int(totals[1:].argmin())
-    if totals[kept] >= n_planes * 1.5 * n * n_vectors:
-        return _NO_RARE
-    sizes = counts[:, 8 * kept :].copy()
-    largest_ranked, _ = choose_counters(kept, rows.codes.itemsize, width)
-    times = np.empty(sizes.sum(), dtype=np.int32)
-    rare = Rare(kept, float(from_plane[kept]), largest_ranked, times, np.empty_like(sizes), sizes)
-    find_rare(rows, n, rare)
-    return rare
 
 
 @functools.lru_cache(maxsize=8)
@@ -265,9 +246,9 @@ def _add_term(
         find_groups(now, now_bounds, past, past_order, lags[a], groups)
         small, last = groups.up_to[largest_ranked], groups.up_to[LARGE]
         n_planes = all_planes
-        if _rare_pays(rare, groups, small, all_planes, rows.codes.itemsize, len(vectors.origins)):
+        if rare_pays(rare, groups, small, all_planes, rows.codes.itemsize, len(vectors.origins)):
             small, n_planes = groups.up_to[rare.largest_ranked], rare.n_planes
-            _add_rare(sums, a, sign, rare, groups, small, tau2, labels, step, spare, totals)
+            add_rare(sums, a, sign, rare, groups, small, tau2, labels, step, spare, totals)
         for v in range(len(vectors.origins)):
             codes = advance(pointer(rows.codes), vectors.origins[v])
             out = advance(pointer(totals), v * LANES)
@@ -289,66 +270,6 @@ def _add_term(
                 sums[s, a, b] += sign * look_up(pointer(totals), lane_of[s, b])
         if target_sums.size:
             _sum_group_sizes(groups, weights, starts_passed, target_sums[a])
-
-
-@subroutine
-def _rare_pays(
-    rare: Rare, groups: Groups, small: int, n_planes: int, code_bytes: int, n_vectors: int
-) -> bool:
-    """Whether leaving out the rare symbols' planes saves more than ranking them costs."""
-    if rare.n_planes == 0:
-        return False
-    first, last = groups.up_to[rare.largest_ranked], groups.up_to[LARGE]
-    saved = 0.0
-    for group in range(first, last):
-        size = groups.sizes[group]
-        plane = 2.0 * size + 20
-        saved += size * (3 + code_bytes * size / 2) if group < small else n_planes * plane
-        saved -= rare.n_planes * plane
-    return saved * n_vectors > (rare.price + len(groups.samples)) * (1 + (last - first) // _LABELS)
-
-
-@subroutine
-def _add_rare(
-    sums: Integers,
-    a: int,
-    sign: int,
-    rare: Rare,
-    groups: Groups,
-    first: int,
-    tau2: Integers,
-    labels: NDArray[np.uint8],
-    step: Pointer,
-    spare: Pointer,
-    room: Integers,
-) -> None:
-    """Add the counts of the rare source symbols within the target's groups from `first` on.
-
-    Source and target change places: the times t of one source symbol are the group, and a row
-    holds the labels of the target's groups at t + tau2. `labels` is absent before and after.
-    """
-    last, out = groups.up_to[LARGE], pointer(room)
-    n_rare = rare.sizes.shape[1]
-    for batch in range(first, last, _LABELS):
-        for group in range(batch, min(batch + _LABELS, last)):
-            members = advance(pointer(groups.samples), groups.starts[group])
-            for k in range(groups.sizes[group]):
-                pointer(labels)[members[k]] = FIRST_CODE + group - batch
-        for s in range(len(sums)):
-            starts = advance(pointer(rare.starts), s * n_rare)
-            sizes = advance(pointer(rare.sizes), s * n_rare)
-            origin = -LANES
-            for b in range(len(tau2)):
-                if tau2[b] >= origin + LANES:
-                    origin = tau2[b]
-                    store(out, 0, zeros())
-                    count_by_rank(
-                        advance(pointer(labels), origin), labels.itemsize, pointer(rare.times),
-                        starts, sizes, np.int32(n_rare), step, spare, out,
-                    )  # fmt: skip
-                sums[s, a, b] += sign * out[tau2[b] - origin]
-        for i in range(len(labels)):
-            pointer(labels)[i] = ABSENT
 
 
 @subroutine
