@@ -5,12 +5,12 @@ from xdelay import systems
 from xdelay._version import __version__
 from xdelay.core.scope import Options
 from xdelay.inference.delays import delays
-from xdelay.inference.directionality import directionality
-from xdelay.inference.events import leave_out
-from xdelay.inference.flow import group_flow, net_flow
-from xdelay.inference.graph import indirect_links
 from xdelay.inference.links import links
-from xdelay.inference.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.results.directionality import directionality
+from xdelay.inference.results.events import leave_out
+from xdelay.inference.results.flow import group_flow, net_flow
+from xdelay.inference.results.graph import indirect_links
 from xdelay.io.annotations import read_annotations
 from xdelay.io.events import from_events
 from xdelay.io.mne_objects import from_mne

@@ -7,12 +7,12 @@ from typing import Any
 import xarray as xr
 
 from xdelay.inference.delays import delays
-from xdelay.inference.directionality import directionality
-from xdelay.inference.events import leave_out
-from xdelay.inference.flow import group_flow, net_flow
-from xdelay.inference.graph import indirect_links
 from xdelay.inference.links import links
-from xdelay.inference.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.results.directionality import directionality
+from xdelay.inference.results.events import leave_out
+from xdelay.inference.results.flow import group_flow, net_flow
+from xdelay.inference.results.graph import indirect_links
 from xdelay.io.store.writing import to_zarr
 from xdelay.measures.compare import compare
 from xdelay.measures.information import cgtr, mcmi

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import xdelay
-from xdelay.kernels.ste import ste_grids
+from xdelay.kernels.ste.grids import ste_grids
 from xdelay.kernels.symbols import symbolise
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "examples"))
@@ -44,7 +44,7 @@ def kernel_seconds(edf):
 # The command, with a stopwatch around the kernel: a shared machine's speed drifts between runs.
 COMMAND = """
 import atexit, sys, time
-import xdelay.kernels.ste as module
+import xdelay.kernels.ste.grids as module
 from xdelay.cli import main
 
 spent, grids = [], module.ste_grids

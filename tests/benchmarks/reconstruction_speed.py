@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import xdelay
 from xdelay import systems
-from xdelay.kernels.volterra import NOISES, SCALES
+from xdelay.kernels.reconstruction.volterra import NOISES, SCALES
 
 DELAYS, DIMENSION = range(60), 10
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import xdelay
 from tests.twins import transfer as twin
-from xdelay.inference import graph
+from xdelay.inference.results import graph
 
 
 def table_of(edges, names, **attrs):

@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 from scipy.stats import chi2, entropy
 
-from xdelay.inference.chance import Chance
 from xdelay.inference.grid_model import GridModel
+from xdelay.inference.nulls.tails import Chance
 from xdelay.inference.table import add_significance, make_table
-from xdelay.kernels.lagged_information import lagged_information
+from xdelay.kernels.ste.lagged_information import lagged_information
 
 
 @pytest.mark.parametrize("share", [0.0, 0.2, 0.8, 1.0])

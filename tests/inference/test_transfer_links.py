@@ -11,7 +11,7 @@ from xdelay import systems
 from xdelay.core.scope import make_scope
 from xdelay.inference.transfer_draws import with_surrogates
 from xdelay.inference.transfer_significance import Permutations
-from xdelay.measures.transfer_arguments import Request, describe
+from xdelay.measures.transfer.arguments import Request, describe
 
 LINK = {"sources": "x", "targets": "y"}
 LINEAR = {"estimator": "gaussian", "max_delay": 10}

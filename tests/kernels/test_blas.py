@@ -7,8 +7,8 @@ import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 import xdelay
-from xdelay.kernels import error_graphs
 from xdelay.kernels.blas import one_blas_thread
+from xdelay.kernels.reconstruction import error_graphs
 
 BLAS = ThreadpoolController().select(user_api="blas")
 

@@ -23,12 +23,12 @@ SCRIPT = (
 def toy(tmp_path):
     """`outer.scaled` calls `middle.times`, which multiplies by `inner.FACTOR`."""
     package = tmp_path / "toy"
-    package.mkdir()
+    (package / "folder").mkdir(parents=True)
     shutil.copy(compilation.__file__, package)  # Spares each process the import of xarray.
-    (package / "inner.py").write_text("FACTOR = 2\n")
+    (package / "folder/inner.py").write_text("FACTOR = 2\n")
     (package / "unrelated.py").write_text("")
     (package / "middle.py").write_text(
-        f"{HEADER}from toy import inner\n@kernel\ndef times(x): return x * inner.FACTOR\n"
+        f"{HEADER}from toy.folder import inner\n@kernel\ndef times(x): return x * inner.FACTOR\n"
     )
     (package / "outer.py").write_text(
         f"{HEADER}from toy.middle import times\n@kernel\ndef scaled(x): return times(x)\n"
@@ -48,7 +48,7 @@ def test_an_entry_expires_with_the_files_it_imports_and_no_others(toy):
     assert run(toy) == "2 compiled"
     (toy / "unrelated.py").write_text("changed = True\n")
     assert run(toy) == "2 loaded"
-    (toy / "inner.py").write_text("FACTOR = 3\n")
+    (toy / "folder/inner.py").write_text("FACTOR = 3\n")
     assert run(toy) == "3 compiled"
 
 

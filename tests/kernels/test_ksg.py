@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.twins import transfer as twin
-from xdelay.kernels.ksg import Ksg
+from xdelay.kernels.ksg.estimator import Ksg
 
 # Each defeats the 16-bit levels in its own way, and leaves the decision to float64.
 SAMPLES = {

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from tests.twins import reconstruction as twin
 from xdelay import systems
-from xdelay.kernels import volterra
-from xdelay.kernels.leave_one_out import best_fits
+from xdelay.kernels.reconstruction import volterra
+from xdelay.kernels.reconstruction.leave_one_out import best_fits
 
 
 def regression(seed, rows, dimension, noise):

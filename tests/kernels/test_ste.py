@@ -16,10 +16,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.twins import symbolic as twin
-from xdelay.kernels import ste, ste_lanes, ste_vector
-from xdelay.kernels.ste import ste_grids
-from xdelay.kernels.ste_cost import route_seconds, seconds_per_pair
-from xdelay.kernels.ste_weights import weights_for
+from xdelay.kernels.ste import grids as ste
+from xdelay.kernels.ste import lanes as ste_lanes
+from xdelay.kernels.ste import vector as ste_vector
+from xdelay.kernels.ste.cost import route_seconds, seconds_per_pair
+from xdelay.kernels.ste.grids import ste_grids
+from xdelay.kernels.ste.weights import weights_for
 from xdelay.kernels.symbols import symbolise
 
 BITS = 1e-11
@@ -290,7 +292,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_bits(tmp_path):
     symbols = symbolise(np.random.default_rng(0).normal(size=(4, 3000)).cumsum(axis=1), 4, 1)
     np.save(tmp_path / "symbols.npy", symbols)
     script = (
-        "import numpy as np; from xdelay.kernels.ste import ste_grids\n"
+        "import numpy as np; from xdelay.kernels.ste.grids import ste_grids\n"
         "s, tau = np.load('symbols.npy'), np.arange(1, 31)\n"
         "np.save('grids.npy', ste_grids(s[1:], s[0], 24, tau, tau, route='vector'))"
     )
@@ -327,7 +329,7 @@ def test_the_price_grows_with_the_work():
 
 
 def test_pricing_does_not_import_numba():
-    script = "import sys, xdelay.kernels.ste_cost; sys.exit('numba' in sys.modules)"
+    script = "import sys, xdelay.kernels.ste.cost; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

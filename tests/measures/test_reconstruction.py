@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import xdelay
 from tests.twins import reconstruction as twin
 from xdelay import systems
-from xdelay.kernels import leave_one_out
+from xdelay.kernels.reconstruction import leave_one_out
 
 XY = {"source": "x", "target": "y"}
 

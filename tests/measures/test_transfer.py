@@ -111,7 +111,7 @@ def test_missing_samples_take_out_only_their_rows(estimator):
 
 
 def test_gaps_do_not_shorten_the_default_theiler_window():
-    from xdelay.measures.transfer_scan import autocorrelation_time
+    from xdelay.measures.transfer.scan import autocorrelation_time
 
     whole = twin.standardise(coupled(2, 20_000, memory=0.9)[0])
     gappy = np.where(np.random.default_rng(1).random(whole.size) < 0.3, np.nan, whole)

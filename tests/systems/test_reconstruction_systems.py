@@ -31,7 +31,7 @@ def mackey_glass(now, late):
 
 @pytest.mark.parametrize("system", range(3))
 def test_the_flows_equal_literal_euler_steps(system):
-    from xdelay.kernels.reconstruction_systems import advance_flows
+    from xdelay.kernels.systems.reconstruction import advance_flows
 
     rng, coupling, delay = np.random.default_rng(0), 0.7, 330
     start = rng.uniform(0.5, 1.5, (2, 3)) * ([1, 0, 0] if system == 2 else 1)

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 import xdelay
-from xdelay.kernels.symbolic_systems import integrate_flows
+from xdelay.kernels.systems.symbolic import integrate_flows
 from xdelay.systems.symbolic import logistic_maps, lorenz_pair, roessler_lorenz
 
 SYSTEMS = [logistic_maps, lorenz_pair, roessler_lorenz]

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from xdelay import systems
-from xdelay.kernels.transfer_systems import STEP, integrate_lorenz
+from xdelay.kernels.systems.transfer import STEP, integrate_lorenz
 
 
 def test_source_memory_flips_as_often_as_asked():

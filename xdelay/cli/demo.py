@@ -6,8 +6,8 @@ import click
 import pandas as pd
 import xarray as xr
 
-from xdelay.inference.directionality import directionality
 from xdelay.inference.links import links
+from xdelay.inference.results.directionality import directionality
 from xdelay.measures.symbolic import ste
 from xdelay.plotting import canvas, plot
 from xdelay.systems.eeg import eeg_network

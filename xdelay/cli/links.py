@@ -10,8 +10,8 @@ from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.progress import showing_progress
-from xdelay.inference.graph import indirect_links
 from xdelay.inference.links import links
+from xdelay.inference.results.graph import indirect_links
 
 _METHODS = {
     "ste": ste.OPTIONS,

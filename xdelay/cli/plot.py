@@ -9,7 +9,7 @@ import xarray as xr
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.core.channels import listing
-from xdelay.inference.directionality import directionality
+from xdelay.inference.results.directionality import directionality
 from xdelay.io.store.reading import open_result
 from xdelay.plotting import canvas
 from xdelay.plotting.figure import Kind, fitting_kinds, plot

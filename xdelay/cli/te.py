@@ -10,7 +10,7 @@ from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.storing import run_to_store, store_options
 from xdelay.measures.transfer import te
-from xdelay.measures.transfer_arguments import ESTIMATORS
+from xdelay.measures.transfer.arguments import ESTIMATORS
 
 OPTIONS = [
     options.max_delay,

@@ -8,7 +8,7 @@ import xarray as xr
 from xdelay.core.recording import Data
 from xdelay.inference.delays import check_common, method_module
 from xdelay.inference.groups import Grouping, for_each_group
-from xdelay.inference.surrogates import split_windows
+from xdelay.inference.nulls.surrogates import split_windows
 from xdelay.inference.table import SIDES, check_share
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xdelay.inference.chance import (
+from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
+from xdelay.inference.nulls.tails import (
     Chance,
     batch_deviations,
     chance_from_batches,
@@ -13,8 +14,7 @@ from xdelay.inference.chance import (
     chance_from_surrogates,
     is_directionality,
 )
-from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
-from xdelay.inference.peaks import Peak, Profile
+from xdelay.inference.reading.peaks import Peak, Profile
 from xdelay.inference.table import with_skipped
 from xdelay.measures.short_windows import samples_needed
 

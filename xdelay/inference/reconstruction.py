@@ -17,8 +17,8 @@ from xdelay.core.recording import Data
 from xdelay.core.scope import Options, make_scope
 from xdelay.core.warning import warn
 from xdelay.inference.interactions import Graph, in_whole_samples, judge
-from xdelay.inference.pooling import pooled_layout
-from xdelay.inference.surrogates import overlap_of, surrogate_values
+from xdelay.inference.nulls.surrogates import overlap_of, surrogate_values
+from xdelay.inference.reading.pooling import pooled_layout
 from xdelay.inference.table import add_profiles, add_significance, make_table, table_dims
 from xdelay.measures.reconstruction import reconstruction
 

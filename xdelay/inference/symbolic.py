@@ -21,9 +21,9 @@ from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.core.seeds import text_seed
 from xdelay.core.warning import warn
 from xdelay.inference.grid_model import GridModel, grid_model
+from xdelay.inference.nulls.surrogates import overlap_of
 from xdelay.inference.pair_reading import EVIDENCE, Direction, PairReader
-from xdelay.inference.pooling import batch_sums, pooled_layout
-from xdelay.inference.surrogates import overlap_of
+from xdelay.inference.reading.pooling import batch_sums, pooled_layout
 from xdelay.inference.table import (
     POOLED,
     SIDES,
@@ -33,7 +33,7 @@ from xdelay.inference.table import (
     make_table,
     table_dims,
 )
-from xdelay.kernels.ste_cost import seconds_per_pair
+from xdelay.kernels.ste.cost import seconds_per_pair
 from xdelay.kernels.symbols import MISSING, symbolise
 from xdelay.measures.symbolic import ste
 
@@ -226,8 +226,8 @@ def _summaries(
     margin: int,
 ) -> np.ndarray:
     """(source, draw, feature), as `PairReader` takes them."""
-    from xdelay.kernels.lagged_information import lagged_information
-    from xdelay.kernels.ste import ste_grids
+    from xdelay.kernels.ste.grids import ste_grids
+    from xdelay.kernels.ste.lagged_information import lagged_information
 
     model, symbols = grid_model(*lags), target[0]
     if any(((source < 0) != (symbols < 0)).any() for source, _ in sources):

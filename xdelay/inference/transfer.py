@@ -22,9 +22,9 @@ from xdelay.core.checks import (
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data
 from xdelay.core.scope import Scope, make_scope
-from xdelay.inference.flow import mean_of_valid
-from xdelay.inference.pooling import batch_sums, pooled_layout
-from xdelay.inference.surrogates import overlap_of
+from xdelay.inference.nulls.surrogates import overlap_of
+from xdelay.inference.reading.pooling import batch_sums, pooled_layout
+from xdelay.inference.results.flow import mean_of_valid
 from xdelay.inference.table import (
     POOLED,
     add_profiles,
@@ -44,7 +44,7 @@ from xdelay.inference.transfer_significance import (
     against_moments,
 )
 from xdelay.measures.transfer import mit, te
-from xdelay.measures.transfer_arguments import Request, describe
+from xdelay.measures.transfer.arguments import Request, describe
 
 # Without surrogates, a peak counts if noise reaches it with at most the first chance, and if it
 # passes at the second as the false discovery rate over the pairs.

@@ -12,7 +12,7 @@ import xarray as xr
 
 from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope, make_scope
-from xdelay.measures.transfer_trials import joint_choices, pairwise_with, prepare_if_usable
+from xdelay.measures.transfer.trials import joint_choices, pairwise_with, prepare_if_usable
 
 
 def with_surrogates(scope: Scope, measure: Measure, count: int, by_trial: bool) -> xr.DataArray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xdelay.inference.chance import Chance
+from xdelay.inference.nulls.tails import Chance
 from xdelay.inference.table import with_skipped
 
 ROUNDING = 1e-7  # In nats: no profile is known better than single precision.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xdelay.inference.chance import Chance
+from xdelay.inference.nulls.tails import Chance
 from xdelay.inference.transfer_profile import ROUNDING, Profile, least_skewness
 
 FEWEST_FOR_PERMUTATION = 10

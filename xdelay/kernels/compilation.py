@@ -46,7 +46,7 @@ class _SharedCache(FunctionCache):
     """Numba's cache, mended in two ways.
 
     Numba watches only a function's own file, though its machine code includes that of its callees.
-    Here the entry also expires with every file of the same folder that this one imports.
+    Here the entry also expires with every file among the kernels that this one imports.
 
     Numba writes the index and the code in two steps and numbers the code files, so two processes
     that save different signatures at once can leave one's code under the other's name. Here one
@@ -75,7 +75,7 @@ class _SharedCache(FunctionCache):
 
 
 def _stamp(source: Path) -> str:
-    """A digest of `source` and of the files beside it that it imports, however indirectly."""
+    """A digest of `source` and of the kernel files that it imports, however indirectly."""
     digests: dict[Path, bytes] = {}
     waiting = [source]
     while waiting:
@@ -83,18 +83,19 @@ def _stamp(source: Path) -> str:
         if path not in digests:
             text = path.read_bytes()
             digests[path] = hashlib.sha256(text).digest()
-            siblings = (path.with_name(f"{name}.py") for name in _imported_names(text))
-            waiting.extend(sibling for sibling in siblings if sibling.is_file())
+            files = (Path(__file__).parent / f"{name}.py" for name in _imported_names(text))
+            waiting.extend(file for file in files if file.is_file())
     return hashlib.sha256(b"".join(sorted(digests.values()))).hexdigest()
 
 
 @functools.cache
 def _imported_names(text: bytes) -> frozenset[str]:
-    """The last part of every name in a module's top-level imports."""
+    """What a module imports from this package at its top level, as paths within it."""
     names = []
     for node in ast.parse(text).body:
-        if isinstance(node, ast.Import | ast.ImportFrom):
+        if isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
-        if isinstance(node, ast.ImportFrom) and node.module:
-            names.append(node.module)
-    return frozenset(name.rpartition(".")[2] for name in names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    inside = (name for name in names if name.startswith(f"{__package__}."))
+    return frozenset(name.removeprefix(f"{__package__}.").replace(".", "/") for name in inside)

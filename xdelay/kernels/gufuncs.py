@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xdelay.kernels.ste import check_lags, check_symbols, ste_grids
+from xdelay.kernels.ste.grids import check_lags, check_symbols, ste_grids
 from xdelay.kernels.symbols import MAX_M, MIN_M, symbolise
 
 __all__ = ["ordinal_symbols", "ste_grid"]

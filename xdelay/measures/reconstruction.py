@@ -21,10 +21,10 @@ from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
-from xdelay.kernels import error_graphs as graphs
-from xdelay.kernels.auto_information import first_fresh_lag
-from xdelay.kernels.error_graphs import FEWEST_ROWS, MOST_ROWS, Channel, Settings
-from xdelay.kernels.volterra import count_features
+from xdelay.kernels.reconstruction import error_graphs as graphs
+from xdelay.kernels.reconstruction.auto_information import first_fresh_lag
+from xdelay.kernels.reconstruction.error_graphs import FEWEST_ROWS, MOST_ROWS, Channel, Settings
+from xdelay.kernels.reconstruction.volterra import count_features
 from xdelay.measures.states import standardise
 
 _MOST_DELAYS = 1000

@@ -17,7 +17,7 @@ from xdelay.core.engine import pairwise
 from xdelay.core.measure import Measure
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
-from xdelay.kernels.ste_cost import seconds_per_pair
+from xdelay.kernels.ste.cost import seconds_per_pair
 from xdelay.kernels.symbols import MAX_M, MIN_M, symbolise
 from xdelay.measures.short_windows import warn_if_short
 
@@ -141,6 +141,6 @@ def _check_lags(
 def _grids(
     sources: Sequence[np.ndarray], target: np.ndarray, m: int, tau1: np.ndarray, tau2: np.ndarray
 ) -> np.ndarray:
-    from xdelay.kernels.ste import ste_grids
+    from xdelay.kernels.ste.grids import ste_grids
 
     return ste_grids(np.array(sources), target, math.factorial(m), tau1, tau2)

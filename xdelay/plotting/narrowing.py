@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
-from xdelay.inference.flow import mean_of_valid
+from xdelay.inference.results.flow import mean_of_valid
 from xdelay.inference.table import LAGS, POOLED, SIDES, Labelled, with_sides
 
 

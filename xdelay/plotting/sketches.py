@@ -12,7 +12,7 @@ import xarray as xr
 
 from xdelay.core.channels import Channels
 from xdelay.inference.delays import delays
-from xdelay.inference.flow import net_flow
+from xdelay.inference.results.flow import net_flow
 from xdelay.inference.table import LAGS, POOLED, SIDES, has_sides
 from xdelay.plotting import canvas, courses, maps, matrices, network, profiles
 from xdelay.plotting.found import Found, found_in, is_table

@@ -63,7 +63,7 @@ def noisy_logistic_maps(
     >>> systems.noisy_logistic_maps(500, delay=8, forcing=True)["channel"].values.tolist()
     ['x', 'y', 'x_forcing', 'y_forcing']
     """
-    from xdelay.kernels.reconstruction_systems import iterate_maps
+    from xdelay.kernels.systems.reconstruction import iterate_maps
 
     n_samples = check_integer("n_samples", n_samples, 1)
     coupling = check_number("coupling", coupling, 0, 1)
@@ -211,7 +211,7 @@ def _flows(
     seed: int,
 ) -> xr.Dataset:
     """`couplings` and `delays` are those into x, then those into y."""
-    from xdelay.kernels import reconstruction_systems as steps
+    from xdelay.kernels.systems import reconstruction as steps
 
     system, every, volatilities = {
         "lorenz_roessler": (steps.LORENZ_ROESSLER, 100, (1.0, 0.02)),

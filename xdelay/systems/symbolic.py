@@ -62,7 +62,7 @@ def logistic_maps(
     >>> systems.logistic_maps(500, coupling=0.45, delay=10, trials=20)["signal"].shape
     (20, 2, 500)
     """
-    from xdelay.kernels.symbolic_systems import iterate_logistic
+    from xdelay.kernels.systems.symbolic import iterate_logistic
 
     n_samples = check_integer("n_samples", n_samples, 1)
     coupling = check_number("coupling", coupling, 0, 1)
@@ -164,7 +164,7 @@ def roessler_lorenz(
 
 
 def _flows(name: str, n_samples: int, coupling: float, trials: int | None, seed: int) -> xr.Dataset:
-    from xdelay.kernels.symbolic_systems import integrate_flows
+    from xdelay.kernels.systems.symbolic import integrate_flows
 
     n_samples, roessler = check_integer("n_samples", n_samples, 1), name == "roessler_lorenz"
 

@@ -63,7 +63,7 @@ def two_way_logistic(
     >>> systems.two_way_logistic(trials=3)["signal"].shape
     (3, 2, 512)
     """
-    from xdelay.kernels.transfer_systems import iterate_two_way
+    from xdelay.kernels.systems.transfer import iterate_two_way
 
     n_samples = check_integer("n_samples", n_samples, 1)
 
@@ -156,7 +156,7 @@ def lorenz_network(
     >>> ring["channel"].values.tolist()
     ['a', 'b', 'c']
     """
-    from xdelay.kernels.transfer_systems import STEP, integrate_lorenz
+    from xdelay.kernels.systems.transfer import STEP, integrate_lorenz
 
     n_samples = check_integer("n_samples", n_samples, 1)
     coupling = check_number("coupling", coupling, 0, 1)

@@ -25,7 +25,7 @@ from xdelay.kernels.symbols import MAX_M, MIN_M
 from xdelay.measures.binning import check_bins
 from xdelay.measures.correlation_sum import RADIUS, THEILER, te_measure
 from xdelay.measures.states import MOST_DIMENSIONS
-from xdelay.measures.transfer_scan import Scan, code_channel, scan_target
+from xdelay.measures.transfer.scan import Scan, code_channel, scan_target
 
 GivenLags: TypeAlias = Lags | Mapping[Hashable, Lags]
 

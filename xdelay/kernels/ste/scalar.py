@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel
 from xdelay.kernels.simd import advance, pointer
-from xdelay.kernels.ste_groups import sort_by_symbol
-from xdelay.kernels.ste_weights import weights_for
+from xdelay.kernels.ste.groups import sort_by_symbol
+from xdelay.kernels.ste.weights import weights_for
 
 Symbols = NDArray[np.int16]
 Integers = NDArray[np.int64]

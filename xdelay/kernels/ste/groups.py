@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel, subroutine
 from xdelay.kernels.simd import LANES, equal_lanes, load, lowest_bit, pointer
-from xdelay.kernels.ste_lanes import FIRST_CODE, Rows
+from xdelay.kernels.ste.lanes import FIRST_CODE, Rows
 
 LARGE = 256
 """Groups are ordered by size up to this one; larger ones follow in any order."""

@@ -28,7 +28,7 @@ from xdelay.kernels.simd import (
     union,
     zeros,
 )
-from xdelay.kernels.ste_lanes import ABSENT
+from xdelay.kernels.ste.lanes import ABSENT
 
 BYTE = 255
 """The most that a lane of a byte counter holds, and the largest group that can be ranked."""

@@ -19,7 +19,7 @@ from xdelay.core.engine import pairwise, parameters_of
 from xdelay.core.measure import Measure
 from xdelay.core.scope import Scope, make_scope
 from xdelay.core.tasks import usable
-from xdelay.measures.transfer_scan import Scan, ragwitz_choice
+from xdelay.measures.transfer.scan import Scan, ragwitz_choice
 
 
 def joint_choices(scope: Scope, measure: Measure) -> da.Array | None:

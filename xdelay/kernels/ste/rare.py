@@ -15,17 +15,17 @@ from xdelay.kernels.simd import (
     store,
     zeros,
 )
-from xdelay.kernels.ste_counters import (
+from xdelay.kernels.ste.counters import (
     BYTE,
     count_by_rank,
 )
-from xdelay.kernels.ste_groups import (
+from xdelay.kernels.ste.groups import (
     LARGE,
     Groups,
     Rare,
     find_rare,
 )
-from xdelay.kernels.ste_lanes import (
+from xdelay.kernels.ste.lanes import (
     ABSENT,
     FIRST_CODE,
     Rows,

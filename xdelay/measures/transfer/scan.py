@@ -126,7 +126,7 @@ def autocorrelation_time(scores: np.ndarray) -> int:
 
 def ragwitz_choice(target: np.ndarray, scan: Scan) -> tuple[int, int] | None:
     """The dimension, and the place of the lag among the candidates; None if it is too short."""
-    from xdelay.kernels.ragwitz import choose_embedding
+    from xdelay.kernels.ksg.ragwitz import choose_embedding
 
     theiler = autocorrelation_time(target) if scan.theiler is None else scan.theiler
     return choose_embedding(target, _candidate_lags(target, scan), theiler, scan.horizon)
@@ -229,7 +229,7 @@ def _estimator(scan: Scan, length: int) -> Callable[[np.ndarray, int, np.ndarray
     if scan.estimator != "ksg":
         estimate = gaussian if scan.estimator == "gaussian" else plug_in
         return lambda table, n_source, used: estimate(table, n_source)
-    from xdelay.kernels.ksg import Ksg
+    from xdelay.kernels.ksg.estimator import Ksg
 
     ksg = Ksg(scan.k, min(scan.theiler or 0, length))
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xdelay.inference.chance import Chance
+from xdelay.inference.nulls.tails import Chance
 
 _ASYMMETRY = 1.25  # How much higher than its mirror image a side peak may be.
 _NEARLY = 0.85  # A peak at zero that is this high beside a summit is the same peak.

@@ -26,7 +26,7 @@ from xdelay.kernels.simd import (
     tally,
     zeros,
 )
-from xdelay.kernels.ste_counters import (
+from xdelay.kernels.ste.counters import (
     BYTE,
     Scratch,
     count_by_planes,
@@ -34,7 +34,7 @@ from xdelay.kernels.ste_counters import (
     count_by_tables,
     room_for_counters,
 )
-from xdelay.kernels.ste_groups import (
+from xdelay.kernels.ste.groups import (
     LARGE,
     Groups,
     Rare,
@@ -42,15 +42,15 @@ from xdelay.kernels.ste_groups import (
     room_for_groups,
     sort_by_symbol,
 )
-from xdelay.kernels.ste_lanes import (
+from xdelay.kernels.ste.lanes import (
     Rows,
     Vectors,
     lay_out,
     rows_of,
     vectors_for,
 )
-from xdelay.kernels.ste_rare import NO_RARE, add_rare, choose_rare, rare_pays
-from xdelay.kernels.ste_weights import Weights, weights_for
+from xdelay.kernels.ste.rare import NO_RARE, add_rare, choose_rare, rare_pays
+from xdelay.kernels.ste.weights import Weights, weights_for
 
 Symbols = NDArray[np.int16]
 Integers = NDArray[np.int64]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xdelay.kernels.volterra import Spectrum, spectra
+from xdelay.kernels.reconstruction.volterra import Spectrum, spectra
 
 _MARGIN = 1e-6  # Keeps rounding in a bound from ruling out the best noise level.
 

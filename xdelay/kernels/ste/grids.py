@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xdelay.kernels import ste_scalar, ste_vector
-from xdelay.kernels.ste_cost import Route, route_seconds
-from xdelay.kernels.ste_lanes import MOST_PLANES
-from xdelay.kernels.ste_weights import weights_for
+from xdelay.kernels.ste import scalar, vector
+from xdelay.kernels.ste.cost import Route, route_seconds
+from xdelay.kernels.ste.lanes import MOST_PLANES
+from xdelay.kernels.ste.weights import weights_for
 from xdelay.kernels.symbols import MISSING
 
 MOST_SYMBOLS = 2**15 - 1
@@ -109,9 +109,9 @@ def _fill(
         prices = route_seconds(min(batch, len(sources)), n, n_symbols, tau1, tau2, gaps=gaps)
         route = min(prices, key=prices.__getitem__)
     sums_of = {
-        "dense": ste_scalar.dense_sums,
-        "sorted": ste_scalar.sorted_sums,
-        "vector": ste_vector.gapped_sums if gaps else ste_vector.complete_sums,
+        "dense": scalar.dense_sums,
+        "sorted": scalar.sorted_sums,
+        "vector": vector.gapped_sums if gaps else vector.complete_sums,
     }[route]
     if route != "vector":
         batch = max(batch, len(sources))

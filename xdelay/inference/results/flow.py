@@ -9,7 +9,7 @@ import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import label_array
-from xdelay.inference.directionality import directionality
+from xdelay.inference.results.directionality import directionality
 from xdelay.inference.table import SIDES
 
 

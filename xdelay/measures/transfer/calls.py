@@ -1,4 +1,4 @@
-"""Transfer entropy over a scan of delays, and the momentary information transfer."""
+"""The calls `te` and `mit`."""
 
 from typing import Literal, Unpack
 
@@ -9,8 +9,8 @@ from xdelay.core.checks import check_choice
 from xdelay.core.durations import Lags, Length
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
-from xdelay.measures.transfer_arguments import GivenLags, Request, describe
-from xdelay.measures.transfer_trials import joint_choices, pairwise_with
+from xdelay.measures.transfer.arguments import GivenLags, Request, describe
+from xdelay.measures.transfer.trials import joint_choices, pairwise_with
 
 
 def te(

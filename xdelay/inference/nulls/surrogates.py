@@ -18,7 +18,7 @@ from xdelay.core.engine import parameters_of
 from xdelay.core.recording import BLOCK_SAMPLES, Data
 from xdelay.core.scope import RecordingOptions, Scope, make_scope
 from xdelay.core.seeds import text_seed
-from xdelay.inference.flow import mean_of_valid
+from xdelay.inference.results.flow import mean_of_valid
 from xdelay.kernels.iaaft import iaaft
 
 Kind: TypeAlias = Literal["shift", "windows", "trials", "iaaft"]

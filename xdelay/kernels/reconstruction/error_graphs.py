@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from xdelay.kernels.leave_one_out import Fit, best_fits
+from xdelay.kernels.reconstruction.leave_one_out import Fit, best_fits
 
 FEWEST_ROWS, MOST_ROWS = 30, 4000
 DIMENSIONS = (2, 5, 10, 20)

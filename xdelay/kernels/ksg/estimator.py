@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel
-from xdelay.kernels.ksg_lanes import (
+from xdelay.kernels.ksg.lanes import (
     LANES,
     apart,
     below,

@@ -1,0 +1,1 @@
+"""The methods that find delays: a file or a folder each."""

@@ -1,0 +1,1 @@
+"""What chance gives: draws, and the tails of their values."""

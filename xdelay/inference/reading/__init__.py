@@ -1,0 +1,1 @@
+"""From values in windows to peaks over delays."""

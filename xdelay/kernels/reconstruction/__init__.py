@@ -1,0 +1,1 @@
+"""Reconstruction errors, by Gaussian processes."""

@@ -1,0 +1,1 @@
+"""Delayed symbolic transfer entropy: `grids` chooses among the routes."""
