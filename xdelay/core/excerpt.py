@@ -1,0 +1,69 @@
+"""A bounded, deterministic sample of a recording, for what must be known before or after a run."""
+
+import itertools
+import math
+from collections.abc import Hashable, Mapping, Sequence
+
+import dask
+import numpy as np
+
+from xdelay.core.scope import Scope
+
+_FEWEST_STRETCHES = 4
+
+
+def excerpt(
+    scope: Scope,
+    channels: Sequence[int],
+    entry: Mapping[Hashable, int] | None = None,
+    size: int = 2**16,
+    longest: int | None = None,
+) -> np.ndarray:
+    """About `size` samples of the channels at these positions, as float64 (channel, stretch, time).
+
+    The stretches are unbroken, lie within the scope's windows, and are spread evenly over them and
+    over every further dimension that `entry` does not fix. They hold up to `longest` samples; by
+    default a quarter of `size`, or all if all fits. Missing values and padding are NaN.
+    """
+    signal = scope.recording.signal.variable.isel({**(entry or {}), "channel": list(channels)})
+    leading, starts = signal.shape[:-2], scope.windows.starts
+    breaks = [0, *(np.flatnonzero(np.diff(starts) > scope.length) + 1), starts.size]
+    runs = [(starts[i], starts[j - 1] + scope.length) for i, j in itertools.pairwise(breaks)]
+    edges = scope.recording.timeline.edges  # Windows can touch across a gap in time.
+    runs = [
+        run
+        for first, stop in runs
+        for run in itertools.pairwise([first, *edges[(first < edges) & (edges < stop)], stop])
+    ]
+    total = math.prod(leading) * sum(stop - first for first, stop in runs)
+    longest = longest or (size if total <= size else size // _FEWEST_STRETCHES)
+    pieces = [
+        slice(start, start + length)
+        for first, stop in runs
+        for length in [(stop - first) // math.ceil((stop - first) / longest)]
+        for start in range(first, stop - length + 1, length)
+    ]
+    length, available = max(p.stop - p.start for p in pieces), math.prod(leading) * len(pieces)
+    count = available if available * length <= 2 * size else max(1, size // length)
+    chosen = (2 * np.arange(count) + 1) * available // (2 * count)
+    places = zip(*np.unravel_index(chosen, (*leading, len(pieces))), strict=True)
+    parts = dask.compute(*(signal[(*at, slice(None), pieces[p])].data for *at, p in places))
+    samples = np.full((len(channels), count, length), np.nan)
+    for number, part in enumerate(parts):
+        samples[:, number, : part.shape[-1]] = np.ma.filled(part.astype(np.float64), np.nan)
+    samples[np.isinf(samples)] = np.nan
+    return samples
+
+
+def centred(stretches: np.ndarray) -> np.ndarray:
+    """(..., stretch, time) with mean 0 in each stretch, mean square 1 over all, and 0 for NaN."""
+    present = ~np.isnan(stretches)
+    values = np.where(present, stretches, 0.0)
+    # Scaled first, so that squares neither overflow nor vanish.
+    largest = np.abs(values).max(axis=(-2, -1), keepdims=True, initial=0)
+    values /= np.where(largest > 0, largest, 1)
+    values -= values.sum(axis=-1, keepdims=True) / present.sum(axis=-1, keepdims=True).clip(1)
+    values *= present
+    power = (values**2).sum(axis=(-2, -1), keepdims=True)
+    power /= present.sum(axis=(-2, -1), keepdims=True).clip(1)
+    return values / np.sqrt(np.where(power > 1e-30, power, np.inf))
