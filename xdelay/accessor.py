@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
@@ -27,10 +27,15 @@ from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
 
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
-def _method(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def _method(
+    function: Callable[Concatenate[Any, Arguments], Returned],
+) -> Callable[Concatenate["DelayAccessor", Arguments], Returned]:
     @functools.wraps(function)
-    def method(self: "DelayAccessor", *args: Any, **kwargs: Any) -> Any:
+    def method(self: "DelayAccessor", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
         return function(self._data, *args, **kwargs)
 
     return method

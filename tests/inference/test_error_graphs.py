@@ -9,8 +9,8 @@ from scipy.signal import lfilter
 import xdelay
 from tests.benchmarks.reconstruction_table import CASES, misses, run_case
 from xdelay import systems
-from xdelay.inference.onset import find_onset
-from xdelay.inference.reconstruction import pool_graphs
+from xdelay.inference.methods.reconstruction.graphs import pool_graphs
+from xdelay.inference.methods.reconstruction.onset import find_onset
 
 XY, YX = {"source": "x", "target": "y"}, {"source": "y", "target": "x"}
 MAPS = {"u": range(12), "embedding_dim": 2, "order": 2, "discrete": True}

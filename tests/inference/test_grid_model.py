@@ -5,9 +5,9 @@ import pytest
 import xarray as xr
 from scipy.stats import chi2, entropy
 
-from xdelay.inference.grid_model import GridModel
+from xdelay.inference.methods.ste.grid_model import GridModel
 from xdelay.inference.nulls.tails import Chance
-from xdelay.inference.table import add_significance, make_table
+from xdelay.inference.table import Delay, Reading, add_significance, make_table
 from xdelay.kernels.ste.lagged_information import lagged_information
 
 
@@ -45,7 +45,7 @@ def test_the_tail_is_that_of_the_largest_chi_square(k):
 def test_false_discovery_rate_counts_only_tested_pairs():
     p = np.array([[np.nan, 0.0, 0.03], [0.02, np.nan, 0.06], [np.nan] * 3])
     result = xr.DataArray(p, dims=("source", "target"))
-    table = make_table(result, delay=p, lower=p, upper=p, strength=p, pattern="", at_edge=False)
+    table = make_table(result, {(*at,): Reading([Delay(1)], Delay()) for at in np.argwhere(p >= 0)})
     table = add_significance(table, p, False, 0.05)
     # Of four tests, the k-th smallest passes up to k * 0.0125.
     np.testing.assert_array_equal(table.significant, p <= 0.03)

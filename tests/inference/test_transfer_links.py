@@ -8,10 +8,7 @@ from scipy.signal import lfilter
 
 import xdelay
 from xdelay import systems
-from xdelay.core.scope import make_scope
-from xdelay.inference.transfer_draws import with_surrogates
-from xdelay.inference.transfer_significance import Permutations
-from xdelay.measures.transfer.arguments import Request, describe
+from xdelay.inference.methods.te.significance import Permutations
 
 LINK = {"sources": "x", "targets": "y"}
 LINEAR = {"estimator": "gaussian", "max_delay": 10}
@@ -112,13 +109,11 @@ def test_case_ii():
 @pytest.mark.parametrize("pool", [None, "trial"])
 def test_a_surrogate_pairs_each_target_with_the_next_source(pool):
     samples = linked(4, 2, 120)
-    scope = make_scope(recording(samples, "trial"), **LINK)
-    measure = describe(scope, Request(u=[1, 4], pool=pool))
-    drawn = with_surrogates(scope, measure, 2, by_trial=True).compute()
-    for s in range(3):
-        moved = np.stack([np.roll(samples[:, 0], -s, axis=0), samples[:, 1]], axis=1)
-        expected = xdelay.te(recording(moved, "trial"), [1, 4], pool=pool, dtype="float64", **LINK)
-        np.testing.assert_array_equal(drawn.sel(tau1=s), expected)
+    options = {"u": [1, 4], "pool": pool, "dtype": "float64", **LINK}
+    table = xdelay.links(recording(samples, "trial"), "te", n_surrogates=2, **options).squeeze()
+    moved = [np.stack([np.roll(samples[:, 0], -s, axis=0), samples[:, 1]], axis=1) for s in (1, 2)]
+    by_chance = xdelay.te(recording(np.array(moved), "copy", "trial"), **options).sel(u=4).mean()
+    assert table["peak"] - table["strength"] == pytest.approx(float(by_chance), abs=1e-12)
 
 
 def test_permutations_approach_the_exact_test():

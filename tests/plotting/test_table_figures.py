@@ -9,29 +9,22 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from xdelay.inference.table import add_profiles, make_table
+from xdelay.inference.table import Delay, Reading, make_table
 from xdelay.plotting import plot
 
 AWKWARD = ["$A1", "_x", "$\\no$ such", "a\\$b"]
 
 
-def table_of(channels, links):
+def table_of(channels, links, u=None, **curves):
     """`links` maps (row, column) to delays in samples, at 200 Hz. The first is the strongest."""
     size = len(channels)
-    delay, strength = np.full((size, size, 2), np.nan), np.zeros((size, size, 2))
+    readings = dict.fromkeys(np.ndindex(size, size), Reading([], Delay(strength=0), curves=curves))
     for order, (pair, delays) in enumerate(links.items()):
-        delay[pair][: len(delays)], strength[pair] = delays, 1 / (1 + order)
+        found = [Delay(d, d - 1, d + 1, 1 / (1 + order), "ridge") for d in delays]
+        readings[pair] = Reading(found, Delay(), curves=curves)
     labels = {"source": np.array(channels, object), "target": np.array(channels, object)}
     result = xr.DataArray(np.zeros((size, size)), labels, attrs={"sampling_rate": 200.0})
-    return make_table(
-        result,
-        delay=delay,
-        lower=delay - 1,
-        upper=delay + 1,
-        strength=strength,
-        pattern="ridge",
-        at_edge=False,
-    )
+    return make_table(result, readings, 2, u)
 
 
 def flags(table, *pairs):
@@ -102,19 +95,22 @@ def test_groups_become_panels():
 
 
 def test_a_profile_shows_the_band_and_the_interval():
-    profile = np.arange(80.0).reshape(2, 2, 20)
+    profile = np.arange(20.0)
     table = table_of(["a", "b"], {(0, 1): [12]})
     with pytest.raises(ValueError, match="profiles=True"):
         plot(table, "profile")
-    ax = plot(add_profiles(table, np.arange(1, 21), profile, (-1, 2)), source="a", target="b")
-    np.testing.assert_allclose(ax.lines[0].get_data(), [5 * np.arange(1, 21), profile[0, 1]])
+    curves = {"profile": profile, "band_lower": np.array([-1.0]), "band_upper": np.array([2.0])}
+    ax = plot(
+        table_of(["a", "b"], {(0, 1): [12]}, np.arange(1, 21), **curves), source="a", target="b"
+    )
+    np.testing.assert_allclose(ax.lines[0].get_data(), [5 * np.arange(1, 21), profile])
     assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == {-1, 2}
     assert (ax.patches[0].get_x(), ax.patches[0].get_width()) == pytest.approx((55, 10))
 
 
 @pytest.mark.parametrize("kind", ["network", "matrix", "profile"])
 def test_channel_names_stay_literal(kind):
-    table = add_profiles(table_of(AWKWARD, {(1, 0): [3]}), [1, 2, 3], np.zeros((4, 4, 3)))
+    table = table_of(AWKWARD, {(1, 0): [3]}, np.arange(1, 4), profile=np.zeros(3))
     ax, svg = plot(table, kind, source=AWKWARD[:2]), io.StringIO()
     with plt.rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(svg, format="svg")

@@ -101,6 +101,16 @@ class Cutter:
         grid = (*map(len, parts), len(stretch.parts))
         return List(*pieces), Strip(grid, stretch.offsets, stretch.length)
 
+    def whole_rows(self, positions: Sequence[np.ndarray]) -> Task:
+        """A task's argument: the array at increasing `positions` along all but its last axis."""
+        parts = [self.along(axis, along) for axis, along in enumerate(positions)]
+        whole = self.stretch(np.zeros(1, np.int64), self._bounds[-1][-1])
+        return Task(None, _only_window, *self.cut(parts, whole))
+
+
+def _only_window(pieces: Sequence[np.ndarray], strip: Strip) -> np.ndarray:
+    return strip.windows(pieces)[0]
+
 
 def _cut(chunk: Any, selectors: tuple[Any, ...]) -> np.ndarray:
     if isinstance(chunk, np.ma.MaskedArray):

@@ -2,16 +2,17 @@
 
 import json
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xdelay._version import __version__
 from xdelay.core.channels import listing
-from xdelay.core.measure import Measure
+from xdelay.core.measure import DRAW, Measure
 from xdelay.core.plan import Plan
 from xdelay.core.recording import label_array
 from xdelay.core.scope import Scope
@@ -19,18 +20,30 @@ from xdelay.core.scope import Scope
 _MOST_CELLS = 2**26  # For one pair in one window.
 
 
-def pairwise(scope: Scope, measure: Measure) -> xr.DataArray:
-    """The lazy result (..., window, source, target, *lags, *axes). Nothing is read."""
+def pairwise(
+    scope: Scope, measure: Measure, notes: Mapping[str, xr.Variable] | None = None
+) -> xr.DataArray:
+    """The lazy result (..., window, source, target, [draw], *lags, *axes). Nothing is read.
+
+    `notes` hold what a window cannot know by itself, such as a choice that all trials make
+    together. Each has a last dimension of its own, and broadcasts to (..., window, channel).
+    """
     signal = scope.recording.signal
     batch = [dim for dim in signal.dims[:-2] if dim != measure.pool]
     dims = (
         *(dim for dim in batch if dim != "window"),
-        *("window", "source", "target", *measure.lags, *measure.axes),
+        *("window", "source", "target", *([DRAW] if measure.draws else [])),
+        *(*measure.lags, *measure.axes),
     )
     _check(scope, measure, dims)
     samples = scope.recording.lazy()
     if measure.pool is not None:
         samples = samples.transpose(signal.get_axis_num([*batch, "channel", measure.pool, "time"]))
+    elif measure.draws and measure.draws.across:
+        axis = signal.get_axis_num(measure.draws.across)
+        others = [da.roll(samples, -step, axis) for step in measure.draws.steps]
+        samples = da.stack([samples, *others], axis=-2)
+    sizes = {dim: signal.sizes[dim] for dim in (*batch, "channel")}
     plan = Plan(
         measure,
         samples,
@@ -42,12 +55,21 @@ def pairwise(scope: Scope, measure: Measure) -> xr.DataArray:
         scope.sources,
         scope.targets,
         scope.dtype,
+        {name: _laid_out(note, sizes, scope) for name, note in (notes or {}).items()},
+        np.arange(scope.windows.starts.size),
     )
     coords = _coordinates(scope, measure)
     for part, name in enumerate(measure.companions, start=1):
         coords[name] = xr.Variable(dims, replace(plan, part=part).array())
     attrs = _attributes(scope, measure)
     return xr.DataArray(plan.array(), coords, dims, name=measure.name, attrs=attrs)
+
+
+def _laid_out(note: xr.Variable, sizes: dict[Hashable, int], scope: Scope) -> da.Array:
+    """As (*batch, channel, window, value). Precut windows are part of the batch."""
+    own = {"" if scope.windows.precut else "window": scope.windows.starts.size}
+    lazy = note if note.chunks else note.chunk()
+    return lazy.set_dims({**sizes, **own, note.dims[-1]: note.shape[-1]}).data
 
 
 def parameters_of(result: xr.DataArray) -> dict[str, Any]:

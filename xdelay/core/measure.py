@@ -6,6 +6,22 @@ from typing import Any
 
 import numpy as np
 
+DRAW = "surrogate_draw"  # The dimension of draws, under a name that no recording will have.
+
+
+@dataclass(frozen=True)
+class Draws:
+    """An axis of `size` draws, such as the data and their surrogates, just before the lags.
+
+    The kernel gets each channel as a list: its own prepared window, then the same window of the
+    entries that lie `steps` further along the dimension `across`, in a circle. Those that are not
+    usable are None. It returns (source, draw, ...).
+    """
+
+    size: int
+    across: str | None = None
+    steps: tuple[int, ...] = ()
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -23,7 +39,8 @@ class Measure:
     prepare
         `prepare(samples)` does the work on one channel in one window, once. `samples` is
         read-only, in the input's dtype, finite unless `min_valid` is below 1, and not constant. It
-        returns anything; None makes the channel's pairs NaN.
+        returns anything; None makes the channel's pairs NaN. Any notes that `pairwise` was given
+        come as keywords.
     kernel
         `kernel(sources, target, *given)` takes a list of prepared sources and one prepared target,
         and returns an array of (source, *lags, *axes). A source's values must not depend on which
@@ -47,6 +64,8 @@ class Measure:
         Whether a channel is also its own source.
     min_valid
         The share of a window's samples that must be finite.
+    draws
+        Adds an axis for draws.
     """
 
     name: str
@@ -65,9 +84,11 @@ class Measure:
     pool: str | None = None
     self_pairs: bool = False
     min_valid: float = 1.0
+    draws: Draws | None = None
 
     @property
     def cell_shape(self) -> tuple[int, ...]:
         """What the kernel returns for one pair."""
         parts = (1 + len(self.companions),) if self.companions else ()
-        return (*map(len, self.lags.values()), *map(len, self.axes.values()), *parts)
+        draws = (self.draws.size,) if self.draws else ()
+        return (*draws, *map(len, self.lags.values()), *map(len, self.axes.values()), *parts)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,11 +25,12 @@ _MOST_GROUPS = 8  # Channels are prepared in at most this many tasks for each ro
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`samples` is (*batch, channel, [pool], time), and the array (*batch, window, source, ...).
+    """`samples` is (*batch, channel, [pool or draw], time), and the array (*batch, window, ...).
 
     For each row of blocks, pieces are cut from the input, groups of channels are prepared once,
     and the blocks of (source, target) share them. A `precut` array has no window axis of its own.
-    With companions, `part` says which of the kernel's outputs this array holds.
+    With companions, `part` says which of the kernel's outputs this array holds. `notes` are
+    (*batch, channel, window, value), and `numbers` the place of each of `starts` in them.
     """
 
     measure: Measure
@@ -42,6 +43,8 @@ class Plan:
     sources: np.ndarray
     targets: np.ndarray
     dtype: np.dtype
+    notes: Mapping[str, da.Array]
+    numbers: np.ndarray
     part: int = 0
 
     @property
@@ -54,6 +57,7 @@ class Plan:
             self,
             batch=tuple(axis[taken] for axis, taken in zip(self.batch, leading, strict=False)),
             starts=self.starts if self.precut else self.starts[leading[-1]],
+            numbers=self.numbers if self.precut else self.numbers[leading[-1]],
             sources=self.sources[sources],
             targets=self.targets[targets],
         )
@@ -63,7 +67,7 @@ class Plan:
         cell = [(size,) for size in self.measure.cell_shape]
         chunks = (*batch, *([] if self.precut else [windows]), sources, targets, *cell)
         graph = HighLevelGraph.from_collections(
-            self._name, DeferredGraph(self._result_graph, self), dependencies=[self.samples]
+            self._name, DeferredGraph(self._result_graph, self), dependencies=self._inputs
         )
         array = da.Array(graph, self._name, chunks, meta=np.empty((0,) * len(chunks), self.dtype))
         if self.measure.companions:
@@ -94,7 +98,7 @@ class Plan:
                 self.measure.min_valid,
             )
         graph[name] = Task(name, _add_up, List(*map(TaskRef, keys)))
-        layers = HighLevelGraph.from_collections(name, graph, dependencies=[self.samples])
+        layers = HighLevelGraph.from_collections(name, graph, dependencies=self._inputs)
         return {
             str(self.channels[channel]): (f"{total % 2**128:032x}", lost)
             for channel, (total, lost) in Delayed(name, layers).compute().items()
@@ -103,7 +107,11 @@ class Plan:
     @cached_property
     def _token(self) -> str:
         layout = self.batch, self.starts, self.length, self.precut, self.sources, self.targets
-        return tokenize(self.measure, self.samples.name, layout, self.dtype)
+        return tokenize(self.measure, [array.name for array in self._inputs], layout, self.dtype)
+
+    @property
+    def _inputs(self) -> list[da.Array]:
+        return [self.samples, *self.notes.values()]
 
     @property
     def _name(self) -> str:
@@ -117,7 +125,7 @@ class Plan:
     def _blocks(self) -> list[list[np.ndarray]]:
         """The blocks along each batch axis, then of window starts, sources and targets."""
         leading = [*self.batch, self.starts]
-        pooled = self.samples.shape[-2] if self.measure.pool else 1
+        pooled = math.prod(self.samples.shape[len(self.batch) + 1 : -1])
         sizes = size_blocks(
             self.measure,
             [len(axis) for axis in leading],
@@ -137,18 +145,23 @@ class Plan:
         cutter, channel_axis = Cutter(self.samples, name, graph), len(self.batch)
         *batches, rows, _, _ = self._blocks
         parts = [[cutter.along(axis, b) for b in blocks] for axis, blocks in enumerate(batches)]
-        pool = [cutter.along(-2, np.arange(self.samples.shape[-2]))] if self.measure.pool else []
+        inner = self.samples.shape[channel_axis + 1 : -1]
+        pool = [cutter.along(-2, np.arange(size)) for size in inner]
         channels = [cutter.along(channel_axis, group) for group in groups]
+        numbers = in_blocks(self.numbers, len(rows[0]))
+        noters = {key: Cutter(note, name, graph) for key, note in self.notes.items()}
         stretches = [cutter.stretch(starts, self.length) for starts in rows]
         for *batch, row in np.ndindex(*map(len, batches), len(rows)):
             chosen = [parts[axis][block] for axis, block in enumerate(batch)]
-            yield (
-                (*batch, row),
-                [
-                    (*cutter.cut([*chosen, part, *pool], stretches[row]), channel_axis, group)
-                    for part, group in zip(channels, groups, strict=True)
-                ],
-            )
+            positions = [batches[axis][block] for axis, block in enumerate(batch)]
+            arguments = []
+            for part, group in zip(channels, groups, strict=True):
+                places = [*positions, group, numbers[row]]
+                notes: Any = {key: noter.whole_rows(places) for key, noter in noters.items()}
+                notes = Task(None, dict, **notes) if notes else notes
+                strip = cutter.cut([*chosen, part, *pool], stretches[row])
+                arguments.append((*strip, channel_axis, group, notes))
+            yield (*batch, row), arguments
 
     def _result_graph(self) -> Graph:
         graph, version = Graph(), tasks.installed_version()

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from xdelay.core.cutting import Strip
 from xdelay.core.measure import Measure
 
 Prepared: TypeAlias = dict[int, list[Any]]  # For each channel, one entry for each window.
+Notes: TypeAlias = Mapping[str, np.ndarray]
 
 
 def installed_version() -> str:
@@ -38,13 +39,17 @@ def usable(samples: np.ndarray, min_valid: float = 1.0) -> bool:
 
 
 def _by_channel(
-    pieces: Sequence[np.ndarray], strip: Strip, channel_axis: int
-) -> list[list[np.ndarray]]:
-    """For each channel, its windows in the order of the result's leading axes."""
+    pieces: Sequence[np.ndarray], strip: Strip, channel_axis: int, notes: Notes
+) -> list[list[tuple[np.ndarray, Notes]]]:
+    """For each channel, its windows and their notes, in the order of the result's leading axes."""
     windows = strip.windows(pieces)
     *batch, n_channels = windows[0].shape[: channel_axis + 1]
     return [
-        [window[(*index, channel)] for index in np.ndindex(*batch) for window in windows]
+        [
+            (window[*index, channel], {key: n[*index, channel, place] for key, n in notes.items()})
+            for index in np.ndindex(*batch)
+            for place, window in enumerate(windows)
+        ]
         for channel in range(n_channels)
     ]
 
@@ -54,16 +59,27 @@ def prepare_channels(
     strip: Strip,
     channel_axis: int,
     channels: np.ndarray,
+    notes: Notes,
     measure: Measure,
     version: str,
 ) -> Prepared:
     check_version(version)
     return {
-        channel: [measure.prepare(w) if usable(w, measure.min_valid) else None for w in windows]
+        channel: [_prepare(*window, measure) for window in windows]
         for channel, windows in zip(
-            channels.tolist(), _by_channel(pieces, strip, channel_axis), strict=True
+            channels.tolist(), _by_channel(pieces, strip, channel_axis, notes), strict=True
         )
     }
+
+
+def _prepare(samples: np.ndarray, notes: Notes, measure: Measure) -> Any:
+    def prepared(row: np.ndarray) -> Any:
+        return measure.prepare(row, **notes) if usable(row, measure.min_valid) else None
+
+    if measure.draws is None:
+        return prepared(samples)
+    own, *others = samples if measure.draws.across else [samples]
+    return None if (first := prepared(own)) is None else [first, *map(prepared, others)]
 
 
 def fill_block(
@@ -107,6 +123,7 @@ def digest_channels(
     strip: Strip,
     channel_axis: int,
     channels: np.ndarray,
+    notes: Notes,
     numbers: np.ndarray,
     min_valid: float,
 ) -> dict[int, tuple[int, int]]:
@@ -116,12 +133,13 @@ def digest_channels(
     grouped into blocks.
     """
     found = {}
-    by_channel = _by_channel(pieces, strip, channel_axis)
+    by_channel = _by_channel(pieces, strip, channel_axis, notes)
     for channel, windows in zip(channels.tolist(), by_channel, strict=True):
         total = 0
-        for number, window in zip(numbers.tolist(), windows, strict=True):
+        for number, (window, noted) in zip(numbers.tolist(), windows, strict=True):
             digest = hashlib.sha256(number.to_bytes(8, "little"))
-            digest.update(np.ascontiguousarray(window, window.dtype.newbyteorder("<")).data)
+            for part in (window, *noted.values()):
+                digest.update(np.ascontiguousarray(part, part.dtype.newbyteorder("<")).data)
             total += int.from_bytes(digest.digest()[:16], "little")
-        found[channel] = total, sum(not usable(window, min_valid) for window in windows)
+        found[channel] = total, sum(not usable(window, min_valid) for window, _ in windows)
     return found

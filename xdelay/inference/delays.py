@@ -1,25 +1,16 @@
 """`delays`: from a scan over delays to a table, by the method that fits the measure."""
 
-import importlib
-from functools import partial
-from types import ModuleType
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.checks import check_flag, check_integer
+from xdelay.inference.driver import check_settings, is_square, tabulate
 from xdelay.inference.groups import Grouping, for_each_group
-from xdelay.inference.table import check_not_empty, check_share, has_sides, with_sides
-
-# Each module has `delays(result, **common)` and `links(recording, alpha=, **common, **keywords)`,
-# where `common` is what `check_common` returns.
-_MODULES = {
-    "ste": "symbolic",
-    "te": "transfer",
-    "mit": "transfer",
-    "reconstruction": "reconstruction",
-}
+from xdelay.inference.method import METHODS, method_named
+from xdelay.inference.reading.pooling import overlap_in
+from xdelay.inference.table import check_not_empty, has_sides, with_sides
 
 
 def delays(
@@ -80,7 +71,7 @@ def delays(
     array([[nan,  7.],
            [nan, nan]])
     """
-    common = check_common(n_delays, confidence, profiles, seed)
+    settings = check_settings(n_delays, confidence, profiles, seed)
     if not isinstance(result, xr.DataArray) or not has_sides(result):
         raise ValueError(
             "delays needs the result of a measure, a DataArray with 'source' and 'target', as in "
@@ -88,28 +79,20 @@ def delays(
         )
     check_not_empty(result)
     result = with_sides(result)
-    tabulate = partial(method_module(_method_of(result)).delays, **common, **keywords)
-    return tabulate(result) if by is None else for_each_group(result, by, tabulate)
+    kind, settings = method_named(_method_of(result)), replace(settings, overlap=overlap_in(result))
 
+    def table_of(group: dict[Any, Any]) -> xr.Dataset:
+        method = kind(result.isel(group), settings, **keywords)
+        evidence = method.from_result()
+        mirrored = None if is_square(result) else method.mirror(evidence)
+        return method.finish(tabulate(method, evidence, mirrored), None)
 
-def check_common(n_delays: int, confidence: float, profiles: bool, seed: int) -> dict[str, Any]:
-    return {
-        "n_delays": check_integer("n_delays", n_delays, 1, 100),
-        "confidence": check_share("confidence", confidence),
-        "profiles": check_flag("profiles", profiles),
-        "seed": check_integer("seed", seed, 0),
-    }
-
-
-def method_module(method: str) -> ModuleType:
-    if not isinstance(method, str) or method not in _MODULES:
-        raise ValueError(f"method={method!r} finds no delays: use {listing(list(_MODULES))}.")
-    return importlib.import_module(f"xdelay.inference.{_MODULES[method]}")
+    return for_each_group(result, by, table_of)
 
 
 def _method_of(result: xr.DataArray) -> str:
     for name in (result.attrs.get("measure"), result.name):
-        if name in _MODULES:
+        if name in METHODS:
             return str(name)
     if "tau2" in result.dims:
         return "ste"
@@ -117,5 +100,5 @@ def _method_of(result: xr.DataArray) -> str:
         return "reconstruction" if result["u"].values[0] == 0 else "te"
     raise ValueError(
         f"{result.name or 'This result'} has no scan over delays to read. Use the result of "
-        f"{listing(list(_MODULES))}, with its dimension 'tau2' or 'u'."
+        f"{listing(list(METHODS))}, with its dimension 'tau2' or 'u'."
     )

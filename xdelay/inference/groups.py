@@ -16,16 +16,20 @@ Grouping: TypeAlias = str | ArrayLike | Callable[[xr.DataArray], ArrayLike]
 
 
 def for_each_group(
-    data: xr.DataArray, by: Grouping, tabulate: Callable[[xr.DataArray], xr.Dataset]
+    data: xr.DataArray, by: Grouping | None, tabulate: Callable[[dict[Any, Any]], xr.Dataset]
 ) -> xr.Dataset:
-    """The tables of the groups of `data`, joined along a first dimension `group`."""
+    """The tables of the groups of `data`, joined along a first dimension `group`.
+
+    `tabulate` gets the positions of a group's windows or trials, as `isel` takes them.
+    """
+    if by is None:
+        return tabulate({})
     labels = _labels(data, by)
     codes, names = pd.factorize(labels.values, sort=True)
     if not len(names):
         raise ValueError("by= gives only missing labels, so there is no group: check the labels.")
     tables = [
-        tabulate(data.isel({labels.dims[0]: np.flatnonzero(codes == code)}))
-        for code in range(len(names))
+        tabulate({labels.dims[0]: np.flatnonzero(codes == code)}) for code in range(len(names))
     ]
     joined = xr.concat(tables, "group", coords="minimal", compat="override", join="exact")
     return joined.assign_coords(group=label_array(list(names)))

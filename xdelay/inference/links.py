@@ -1,14 +1,17 @@
 """`links`: from a recording to a table of delays with p-values."""
 
-from functools import partial
+import inspect
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
 from xdelay.core.recording import Data
-from xdelay.inference.delays import check_common, method_module
+from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.inference.driver import check_settings, is_square, tabulate
 from xdelay.inference.groups import Grouping, for_each_group
-from xdelay.inference.nulls.surrogates import split_windows
+from xdelay.inference.method import method_named
+from xdelay.inference.reading.pooling import overlap_of
 from xdelay.inference.table import SIDES, check_share
 
 
@@ -74,11 +77,32 @@ def links(
             "links needs the recording, to draw surrogates from, and this is a result. Give the "
             "recording, or read this result with delays."
         )
-    common = check_common(n_delays, confidence, profiles, seed)
-    test = partial(method_module(method).links, alpha=check_share("alpha", alpha), **common)
-    if method == "mit":
-        test = partial(test, method=method)
-    if by is None:
-        return test(recording, **measure_keywords)
-    windows, keywords = split_windows(recording, measure_keywords)
-    return for_each_group(windows, by, partial(test, **keywords))
+    settings, kind = check_settings(n_delays, confidence, profiles, seed), method_named(method)
+    keywords, own = dict(measure_keywords), inspect.getfullargspec(kind.__init__).kwonlyargs
+    options = {name: keywords.pop(name) for name in own if name in keywords}
+    if "seed" in inspect.signature(kind.measure).parameters:
+        keywords["seed"] = seed
+    result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
+    shared = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
+    whole = make_scope(recording, **shared)
+    settings = replace(settings, alpha=check_share("alpha", alpha), overlap=overlap_of(whole))
+
+    def table_of(group: dict[Any, Any]) -> xr.Dataset:
+        scope = _narrowed(whole, group)
+        chosen = kind(result.isel(group, missing_dims="ignore"), settings, **options)
+        evidence, mirrored = chosen.from_recording(scope, keywords), None
+        if kind.both_ways and not is_square(result):
+            swapped = replace(scope, sources=scope.targets, targets=scope.sources)
+            mirrored = chosen.from_recording(swapped, keywords)
+        return chosen.finish(tabulate(chosen, evidence, mirrored), scope)
+
+    return table_of({}) if by is None else for_each_group(whole.cut(), by, table_of)
+
+
+def _narrowed(scope: Scope, group: dict[Any, Any]) -> Scope:
+    """With only these windows or trials."""
+    if "window" in group and not scope.windows.precut:
+        starts = scope.windows.starts[group["window"]]
+        return replace(scope, windows=replace(scope.windows, starts=starts))
+    signal = scope.recording.signal.isel(group)
+    return replace(scope, recording=replace(scope.recording, signal=signal))

@@ -1,8 +1,10 @@
 """The table that `delays` and `links` return, assembled in the same way for every method."""
 
 import json
+import math
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -18,6 +20,35 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 SIDES = ("source", "target")
 POOLED = ("trial", "window")
 LAGS = ("tau1", "tau2", "u")
+
+
+class Delay(NamedTuple):
+    """One entry of a table, in samples. Only tables of `te` and `mit` have `peak`."""
+
+    delay: float = math.nan
+    lower: float = math.nan
+    upper: float = math.nan
+    strength: float = math.nan
+    pattern: str = "none"
+    at_edge: bool = False
+    peak: float = math.nan
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One direction of a pair: the delays `found`, strongest first, and what to show `otherwise`.
+
+    `curves` are the variables that `profiles=True` adds.
+    """
+
+    found: list[Delay]
+    otherwise: Delay
+    p_value: float = math.nan
+    instantaneous: bool = False
+    curves: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+Readings: TypeAlias = dict[tuple[int, ...], Reading]  # By (..., source, target).
 
 
 def check_share(name: str, value: Any) -> float:
@@ -41,12 +72,6 @@ def with_sides(result: Labelled) -> Labelled:
     return result.expand_dims(selected) if selected else result
 
 
-def with_skipped(lower: int, upper: int, scanned: np.ndarray) -> tuple[int, int]:
-    """An interval, widened by the delays on either side that a sparse scan passed over."""
-    below, above = scanned[scanned < lower], scanned[scanned > upper]
-    return (below.max() + 1 if below.size else lower, above.min() - 1 if above.size else upper)
-
-
 def table_dims(result: xr.DataArray) -> tuple[Hashable, ...]:
     """The dimensions of a result that its table keeps: (..., source, target)."""
     others = [dim for dim in result.dims if dim not in (*POOLED, *LAGS, *SIDES)]
@@ -63,46 +88,68 @@ def _rate_of(result: xr.DataArray) -> float | None:
     return None
 
 
+def gathered(result: xr.DataArray, readings: Readings, name: str) -> np.ndarray:
+    """One field of the readings as (..., source, target), with NaN for pairs that have none."""
+    values = np.full([result.sizes[dim] for dim in table_dims(result)], np.nan)
+    for index, reading in readings.items():
+        values[index] = getattr(reading, name)
+    return values
+
+
 def make_table(
     result: xr.DataArray,
-    *,
-    delay: ArrayLike,
-    lower: ArrayLike,
-    upper: ArrayLike,
-    strength: ArrayLike,
-    pattern: ArrayLike,
-    at_edge: ArrayLike,
+    readings: Readings,
+    n_delays: int = 1,
+    u: np.ndarray | None = None,
+    with_peak: bool = False,
     **settings: Any,
 ) -> xr.Dataset:
     """The Dataset of `delays`, with the labels and attributes of `result`, which is not computed.
 
-    `delay` is in samples, NaN without evidence, and has the shape of `table_dims(result)`, with
-    or without a last axis for several delays. That axis becomes `rank`, unless its length is 1.
-    The other arrays broadcast to `delay`. `settings` are added to the recorded parameters.
+    Several delays lie along `rank`. With `u`, the table gets the readings' curves over these
+    delays. `settings` are added to the recorded parameters.
     """
-    dims = table_dims(result)
-    delay = np.asarray(delay, dtype=np.float64)
-    found, rate = np.isfinite(delay), _rate_of(result)
+    dims, rate = table_dims(result), _rate_of(result)
+    shape = tuple(result.sizes[dim] for dim in dims)
+    kinds = [(name, type(blank)) for name, blank in Delay()._asdict().items()]
+    cells = np.empty((*shape, n_delays), [(n, object if k is str else k) for n, k in kinds])
+    cells[...] = Delay()
+    for index, reading in readings.items():
+        listed = reading.found[:n_delays] or [reading.otherwise]
+        cells[index][: len(listed)] = listed
     samples, seconds = {"units": "samples"}, {"units": "s"}
     units = {"units": result.attrs["units"]} if "units" in result.attrs else {}
     columns = {
-        "delay_samples": (delay, samples),
-        "delay_seconds": (delay / (rate or np.nan), seconds),
-        "lower_samples": (np.where(found, lower, np.nan), samples),
-        "upper_samples": (np.where(found, upper, np.nan), samples),
-        "strength": (np.broadcast_to(strength, delay.shape).astype(np.float64), units),
-        "pattern": (np.where(found, pattern, "none").astype(object), {}),
-        "at_edge": (found & np.asarray(at_edge, dtype=bool), {}),
+        "delay_samples": (cells["delay"], samples),
+        "delay_seconds": (cells["delay"] / (rate or np.nan), seconds),
+        "lower_samples": (cells["lower"], samples),
+        "upper_samples": (cells["upper"], samples),
+        "strength": (cells["strength"], units),
+        "pattern": (cells["pattern"], {}),
+        "at_edge": (cells["at_edge"], {}),
     }
-    ranked = (*dims, "rank")[: delay.ndim]
+    if with_peak:
+        columns["peak"] = cells["peak"], units
     table = xr.Dataset(
-        {name: (ranked, values, attrs) for name, (values, attrs) in columns.items()},
+        {name: ((*dims, "rank"), c.copy(), attrs) for name, (c, attrs) in columns.items()},
         {name: c.variable.compute() for name, c in result.coords.items() if _kept(c, dims)},
     )
-    if table.sizes.get("rank") == 1:
-        table = table.squeeze("rank")
-    elif "rank" in table.dims:
-        table = table.assign_coords(rank=np.arange(1, table.sizes["rank"] + 1))
+    table = table.assign_coords(rank=np.arange(1, n_delays + 1))
+    if n_delays == 1:
+        table = table.squeeze("rank", drop=True)
+    if u is not None:
+        curves = {"profile": np.full((*shape, u.size), np.nan)}
+        for index, reading in readings.items():
+            for name, curve in reading.curves.items():
+                if name not in curves:
+                    blank = False if curve.dtype == bool else np.nan
+                    curves[name] = np.full((*shape, u.size), blank)
+                curves[name][index] = curve
+        table.coords["u"] = "u", u, samples
+        if rate is not None:
+            table.coords["u_seconds"] = "u", u / rate, seconds
+        for name, curve in curves.items():
+            table[name] = (*dims, "u"), curve, {} if name.startswith("profile_") else units
     attrs = {
         "measure": result.attrs.get("measure"),
         "parameters": json.dumps({**parameters_of(result), **settings}),
@@ -116,10 +163,6 @@ def make_table(
 
 def _kept(coordinate: xr.DataArray, dims: tuple[Hashable, ...]) -> bool:
     return set(coordinate.dims) <= set(dims) and coordinate.name not in POOLED
-
-
-def _pair_dims(table: xr.Dataset) -> tuple[Hashable, ...]:
-    return tuple(dim for dim in table["delay_samples"].dims if dim != "rank")
 
 
 def discoveries(p_value: np.ndarray, alpha: float) -> np.ndarray:
@@ -139,34 +182,16 @@ def add_significance(
     """Add `p_value`, `significant` and `instantaneous`, from arrays of (..., source, target).
 
     The false discovery rate (Benjamini and Hochberg) is held at `alpha` over the pairs of each
-    entry of the other dimensions. A pair whose p-value is NaN was not tested and does not count.
+    entry of the other dimensions. A pair whose p-value is NaN does not count, and is
+    significant if it has a delay all the same.
     """
     p_value = np.clip(np.asarray(p_value, dtype=np.float64), np.finfo(np.float64).tiny, 1)
-    significant = discoveries(p_value, alpha)
-    dims = _pair_dims(table)
+    first = table["delay_samples"].isel(rank=0, missing_dims="ignore")
+    significant = first.notnull().values & (discoveries(p_value, alpha) | np.isnan(p_value))
+    dims = first.dims
     parameters = {**json.loads(table.attrs["parameters"]), "alpha": alpha}
     return table.assign(
         p_value=(dims, p_value),
         significant=(dims, significant),
-        instantaneous=(dims, np.isfinite(p_value) & np.asarray(instantaneous, dtype=bool)),
+        instantaneous=(dims, np.full(p_value.shape, instantaneous, dtype=bool)),
     ).assign_attrs(parameters=json.dumps(parameters))
-
-
-def add_profiles(
-    table: xr.Dataset,
-    u: ArrayLike,
-    profile: ArrayLike,
-    band: tuple[ArrayLike, ArrayLike] | None = None,
-) -> xr.Dataset:
-    """Add `profile`, and `band_lower` and `band_upper`, from arrays of (..., source, target, u)."""
-    dims, u = (*_pair_dims(table), "u"), np.asarray(u)
-    curves = {"profile": profile}
-    if band is not None:
-        curves["band_lower"], curves["band_upper"] = band
-    coords = {"u": ("u", u, {"units": "samples"})}
-    if "sampling_rate" in table.attrs:
-        coords["u_seconds"] = ("u", u / table.attrs["sampling_rate"], {"units": "s"})
-    shape, attrs = np.shape(profile), table["strength"].attrs
-    return table.assign(
-        {name: (dims, np.broadcast_to(c, shape).copy(), attrs) for name, c in curves.items()}
-    ).assign_coords(coords)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,11 +14,15 @@ from xdelay.measures.states import standardise
 RADIUS, THEILER = 0.15, 10  # The defaults of Papana and Kugiumtzis.
 
 
-class Ranked(NamedTuple):
+@dataclass(frozen=True)
+class Ranked:
     """A standardised series, and its sample numbers in the order of increasing value."""
 
     series: np.ndarray
-    order: np.ndarray
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        return np.argsort(self.series)
 
     def rows(self, start: int, stop: int) -> np.ndarray:
         """The sample numbers from `start` up to `stop`, in the order of increasing value."""
@@ -26,8 +30,7 @@ class Ranked(NamedTuple):
 
 
 def rank(samples: np.ndarray) -> Ranked:
-    series = standardise(samples)
-    return Ranked(series, np.argsort(series))
+    return Ranked(standardise(samples))
 
 
 def check_rows(scope: Scope, lost: int, theiler: int, culprits: str) -> None:
@@ -138,7 +141,7 @@ def _transfer(
     for delay in u.tolist():
         first = max(horizon + target_offsets[-1], delay + source_offsets[-1])
         t = target.rows(first - horizon, y.size - horizon) + horizon
-        causes = [[x[t - delay - offset] for offset in source_offsets] for x, _ in sources]
+        causes = [[x.series[t - delay - offset] for offset in source_offsets] for x in sources]
         past = [y[t - horizon - offset] for offset in target_offsets]
         values.append(conditional_information(causes, y[t], past, t, radius, theiler))
     return np.transpose(values)

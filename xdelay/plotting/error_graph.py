@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xdelay.inference.reconstruction import pool_graphs, tabulate
+from xdelay.inference.driver import tabulate
+from xdelay.inference.method import Settings
+from xdelay.inference.methods.reconstruction import Reconstruction
+from xdelay.inference.methods.reconstruction.graphs import pool_graphs
 from xdelay.inference.table import SIDES
 from xdelay.plotting import canvas
 
@@ -24,7 +27,7 @@ def draw_error_graph(
     opposite direction.
     """
     pooled = pool_graphs(result)
-    table = tabulate(result, pooled)
+    table = tabulate(Reconstruction(result, Settings()), pooled.evidence(), None)
 
     scale, unit = canvas.lag_unit(result, "u")
     lags = result["u"].values * scale

@@ -18,6 +18,8 @@ from xdelay.core.engine import parameters_of
 from xdelay.core.recording import BLOCK_SAMPLES, Data
 from xdelay.core.scope import RecordingOptions, Scope, make_scope
 from xdelay.core.seeds import text_seed
+from xdelay.inference.nulls.draws import rotated
+from xdelay.inference.reading.pooling import overlap_of
 from xdelay.inference.results.flow import mean_of_valid
 from xdelay.kernels.iaaft import iaaft
 
@@ -141,7 +143,7 @@ def surrogate_values(
     if not callable(measure):
         raise ValueError(f"measure={measure!r} is not a function: give one such as xdelay.ste.")
     real = measure(recording, **measure_keywords)
-    windows, keywords = split_windows(recording, measure_keywords)
+    windows, keywords = _split_windows(recording, measure_keywords)
     labels, sources = windows["channel"].values.tolist(), real["source"].values.tolist()
     drawn = surrogates(windows.sel(channel=sources), kind, n_surrogates, seed)
     prefix = "~" * (1 + max(len(str(label)) for label in labels))  # Longer than any real name.
@@ -200,18 +202,12 @@ def effective(
     return corrected
 
 
-def split_windows(
+def _split_windows(
     recording: Data, keywords: Mapping[str, Any]
 ) -> tuple[xr.DataArray, dict[str, Any]]:
     """The recording as (..., window, channel, time), and the keywords that cutting did not use."""
     scope = make_scope(recording, **{k: v for k, v in keywords.items() if k in _CUTTING})
     return _cut(scope), {k: v for k, v in keywords.items() if k not in _CUTTING}
-
-
-def overlap_of(scope: Scope) -> float:
-    """In how many windows a sample lies: at least 1. Windows cut in this module remember it."""
-    remembered = scope.recording.signal.attrs.get("overlap", 1) if scope.windows.precut else 1
-    return max(float(remembered), scope.length / scope.windows.step)
 
 
 def _cut(scope: Scope) -> xr.DataArray:
@@ -267,7 +263,7 @@ def _each_window(
 
 def _shifted(row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     margin = math.ceil(row.size / 4)
-    return np.roll(row, rng.integers(margin, max(margin, row.size - margin), endpoint=True))
+    return rotated(row, int(rng.integers(margin, max(margin, row.size - margin), endpoint=True)))
 
 
 def _adjusted(row: np.ndarray, rng: np.random.Generator) -> np.ndarray:

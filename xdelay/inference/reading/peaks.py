@@ -1,25 +1,14 @@
-"""Which peaks of a profile over delays are links, and which are echoes of a higher one.
+"""A pair's profile over delays: its peaks, and the intervals in which they lie."""
 
-A link at delay D shows at other delays too, through the symbols' overlap and the signals' own
-rhythm, and even in the other direction. These side peaks lie about symmetrically around D. So a
-further peak counts only by how far it exceeds its mirror image in each peak found before it.
-Mixing at zero lag is a peak at D = 0 like any other; what exceeds its mirror is directionality.
-"""
-
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from xdelay.inference.nulls.tails import Chance
 
-_ASYMMETRY = 1.25  # How much higher than its mirror image a side peak may be.
-_NEARLY = 0.85  # A peak at zero that is this high beside a summit is the same peak.
-_LEAK = 0.05  # The share of a link's peak that may show at any other delay.
-_CLEAR = 1.64  # Standard deviations, for a one-sided test at 5%.
-_LIFT = 0.85  # The mean of the largest of three standard normal values.
-_MOST_PEAKS = 20
-_N_RESAMPLES = 1000
-_FEWEST_BATCHES = 6  # For the bootstrap.
+FEWEST_BATCHES, _N_RESAMPLES = 6, 1000  # For the bootstrap.
+_PROMINENCE = 4.0  # How far a further peak must rise from its saddle, in standard deviations.
 
 
 @dataclass(frozen=True)
@@ -27,150 +16,76 @@ class Peak:
     """`place` is a position in the profile. `mirrors` explain part of it, one row for each peak."""
 
     place: int
-    p_value: float
-    mirrors: np.ndarray
+    p_value: float = math.nan
+    mirrors: np.ndarray = field(default_factory=lambda: np.empty((0, 0), int))
 
 
 @dataclass(frozen=True)
 class Profile:
-    """A pair's profile; the `delays` of its second direction are negative.
+    """The `delays` of a second direction are negative.
 
-    `heights` stand on the profile's baseline, and `centred` are the same around their mean, for
-    which `chance` holds. `deviations` are those of the batches. A symbol spans `span` samples.
+    `deviations` are those of the batches, which have `counts` windows.
     """
 
     delays: np.ndarray
     heights: np.ndarray
-    centred: np.ndarray
     deviations: np.ndarray
+    counts: np.ndarray
     chance: Chance
-    span: int
 
-    def find_peaks(self, level: float) -> tuple[list[Peak], dict[int, Peak]]:
-        """Peaks with p <= `level`, highest first, and each direction's (+1, -1) best other one."""
-        sides = np.sign(self.delays)
-        n_scanned = np.where(sides < 0, (sides < 0).sum(), (sides > 0).sum()).clip(1)
-        mirrors = np.empty((0, self.delays.size), dtype=int)
-        found: list[Peak] = []
-        excess, p_values = (
-            self.heights,
-            self.chance.p_value(self.centred / self.chance.sd, n_scanned),
-        )
-        while len(found) < _MOST_PEAKS and (p_values <= level).any():
-            place = int(np.argmax(np.where(p_values <= level, excess, -np.inf)))
-            p_value, places = float(p_values[place]), [peak.place for peak in found]
-            if found and self._belongs_to_mixing(place, places):
-                place = int(np.searchsorted(self.delays, 0))
-            found.append(Peak(place, p_value, mirrors))
-            places.append(place)
-            mirrors = np.array([self._mirror(one, places) for one in places])
-            excess, p_values = self._beyond(places, mirrors, n_scanned)
-        others = {}
-        for side in (1, -1):
-            if (own := np.flatnonzero(sides == side)).size:
-                place = int(own[np.lexsort((-excess[own], p_values[own]))[0]])
-                others[side] = Peak(place, float(p_values[place]), mirrors)
-        return found, others
+    def summits(self, allowed: np.ndarray, spread: np.ndarray, most: int) -> list[int]:
+        """The highest `allowed` place, then the allowed summits that stand clear of higher ones."""
+        mean = self.heights
+        highest_first = [p for p in np.argsort(-mean, kind="stable").tolist() if allowed[p]]
+        found = highest_first[:1]
+        for place in highest_first[1:]:
+            if len(found) == most:
+                break
+            higher = np.flatnonzero(mean >= mean[place])
+            nearest = [*higher[higher < place][-1:], *higher[higher > place][:1]]
+            saddle = max(mean[min(place, p) : max(place, p) + 1].min() for p in nearest)
+            if mean[place] - saddle > _PROMINENCE * spread[place]:
+                found.append(place)
+        return found
 
-    def is_mixed(self, found: list[Peak]) -> bool:
-        """Whether zero lag is among the peaks, or shows clearly and is about as high as one."""
-        if not found or 0 not in self.delays:
-            return False
-        zero = self.heights[self.delays == 0][0]
-        places = [peak.place for peak in found]
-        if 0 in self.delays[places]:
-            return True
-        near = [p for p in places if p == places[0] or abs(self.delays[p]) <= self.span]
-        lowest = self.heights[near].min()
-        doubt = _CLEAR * np.sqrt(2 * self.chance.variance(lowest))
-        # A delay of under one sample, as between multiplexed channels, lifts zero above its mirror.
-        mirror = np.interp(2 * self.delays[places[0]], self.delays, self.heights)
-        leans = abs(self.delays[places[0]]) == 1 and zero > _ASYMMETRY**2 * mirror + doubt
-        return bool(zero > _CLEAR * self.chance.sd and (zero > lowest - doubt or leans))
+    def resample(self, seed: int, spread: np.ndarray | None = None, side: int = 1) -> np.ndarray:
+        """Heights as other recordings might give them, as (resample, delay).
+
+        Batches are drawn with replacement. If they are too few, noise is added: white of the size
+        `spread`, or else of chance's size, and correlated over delays as a peak is wide.
+        """
+        rng, n = np.random.default_rng(seed), len(self.counts)
+        if n >= FEWEST_BATCHES:
+            drawn = rng.multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)
+            scale = self.counts.sum() / (drawn @ self.counts)
+            return self.heights + drawn @ self.deviations * scale[:, None]
+        noise = rng.standard_normal((_N_RESAMPLES, self.delays.size))
+        if spread is None:
+            variance, shape = self.chance.variance(self.heights), np.abs(np.fft.fft(self.heights))
+            # No frequency can have more noise than the profile itself shows there.
+            shown = np.mean([np.roll(shape**2, k) for k in range(-2, 3)], axis=0) / variance.sum()
+            colour = np.sqrt(np.minimum(shape / (shape.mean() or 1), shown))
+            noise, spread = np.fft.ifft(np.fft.fft(noise) * colour).real, np.sqrt(variance)
+        # Turned with the direction, so that it is the same whichever channel comes first.
+        return self.heights + noise[:, ::side] * spread
 
     def interval(
         self, peak: Peak, found: list[Peak], resampled: np.ndarray, confidence: float
     ) -> tuple[int, int]:
-        """The delays between which the peak stays in `resampled` heights (resample, delay)."""
+        """The delays between which the peak stays in `resampled` heights (resample, delay).
+
+        They include those on either side that a sparse scan passed over.
+        """
         delay = self.delays[peak.place]
         own = np.sign(self.delays) == np.sign(delay)
         for other in self.delays[[other.place for other in found]]:
             if other * delay > 0:
                 own &= np.abs(self.delays - delay) <= np.abs(self.delays - other)
-        excess = resampled - resampled[:, peak.mirrors].max(axis=1, initial=0)
-        picks = np.sort(np.abs(self.delays[own])[excess[:, own].argmax(axis=1)])
+        if peak.mirrors.shape[1]:
+            resampled = resampled - resampled[:, peak.mirrors].max(axis=1, initial=0)
+        picks = np.sort(np.abs(self.delays[own])[resampled[:, own].argmax(axis=1)])
         cut = int(picks.size * (1 - confidence) / 2)
-        return min(picks[cut], abs(delay)), max(picks[-1 - cut], abs(delay))
-
-    def resample(self, counts: np.ndarray, side: int, seed: int) -> np.ndarray:
-        """Heights as other recordings might give them, for batches of `counts` windows.
-
-        Batches are drawn with replacement. If they are too few, noise of chance's size is added,
-        which is correlated over delays as a peak is wide.
-        """
-        rng, n, size = np.random.default_rng(seed), len(counts), self.delays.size
-        if n < _FEWEST_BATCHES:
-            variance, shape = self.chance.variance(self.heights), np.abs(np.fft.fft(self.heights))
-            # No frequency can have more noise than the profile itself shows there.
-            shown = np.mean([np.roll(shape**2, k) for k in range(-2, 3)], axis=0) / variance.sum()
-            colour = np.sqrt(np.minimum(shape / (shape.mean() or 1), shown))
-            noise = np.fft.ifft(np.fft.fft(rng.standard_normal((_N_RESAMPLES, size))) * colour).real
-            # Turned with the direction, so that it is the same whichever channel comes first.
-            return self.heights + noise[:, ::side] * np.sqrt(variance)
-        drawn = rng.multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)
-        return self.heights + drawn @ self.deviations * (counts.sum() / (drawn @ counts))[:, None]
-
-    def _beyond(
-        self, places: list[int], mirrors: np.ndarray, n_scanned: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """What the peaks at `places` leave unexplained at each delay, and its p-value."""
-        links = [place for place in places if self.delays[place] != 0]
-        # A link's mirror is the highest of some neighbours, which noise alone lifts.
-        lifts = _LIFT * self.chance.sd * np.isin(places, links)
-        images = self.heights[mirrors] - lifts[:, None]
-        explained = images.max(axis=0, initial=0)
-        excess = self.heights - explained
-        margin = (_ASYMMETRY - 1) * explained + _LEAK * self.heights[links].max(initial=0)
-        variance = self.chance.variance(explained)
-        variance += np.minimum(variance, explained**2)
-        if len(self.deviations) >= _FEWEST_BATCHES:
-            mirror = np.take_along_axis(mirrors, images.argmax(axis=0)[None], 0)[0]
-            differences = self.deviations - self.deviations[:, mirror] * (explained > 0)
-            variance = np.maximum(variance, (differences**2).sum(axis=0))
-        z = (excess - margin) / np.sqrt(variance)
-        # The flank of a link's peak is no peak. That of the mixing may carry a link.
-        possible = _is_summit(self.heights if links else excess)
-        possible[places] = False
-        return excess, np.where(possible, self.chance.p_value(z, n_scanned), 1.0)
-
-    def _belongs_to_mixing(self, place: int, places: list[int]) -> bool:
-        """Beside a link, the peak at zero is distorted, and its summit may lie a little aside."""
-        if 0 not in self.delays or 0 in self.delays[places] or abs(self.delays[place]) > self.span:
-            return False
-        return bool(self.heights[self.delays == 0][0] >= _NEARLY * self.heights[place])
-
-    def _mirror(self, place: int, places: list[int]) -> np.ndarray:
-        """For each delay, the position of the height that the peak at `place` explains there."""
-        offsets = self.delays - self.delays[place]
-        distances, step = np.abs(offsets), np.median(np.diff(self.delays))
-        # A true delay may lie between two samples, except for zero.
-        slack = step if self.delays[place] else 0
-        images = np.abs(offsets[:, None] + offsets) <= slack
-        unseen = ~(np.abs(offsets[:, None] + offsets) <= step / 2).any(axis=1)
-        # Where the image lies outside the scan, a side peak is no higher than those nearer in.
-        nearer = (distances >= distances[:, None] / 3) & (
-            distances < distances[:, None] - self.span - step
-        )
-        for other in set(places) - {place}:
-            nearer &= np.abs(self.delays - self.delays[other]) > self.span
-        images[unseen] |= nearer[unseen]
-        images[:, place] = False
-        mirror = np.where(images, self.heights, -np.inf).argmax(axis=1)
-        mirror[~images.any(axis=1)] = self.heights.argmin()
-        mirror[unseen & (distances <= 1.5 * (self.span + step))] = place
-        return np.where(self.heights[mirror] > self.heights[place], place, mirror)
-
-
-def _is_summit(heights: np.ndarray) -> np.ndarray:
-    padded = np.pad(heights, 1, constant_values=-np.inf)
-    return (heights >= padded[:-2]) & (heights >= padded[2:])
+        lower, upper = min(picks[cut], abs(delay)), max(picks[-1 - cut], abs(delay))
+        scanned = np.abs(self.delays[self.delays * delay > 0])
+        below, above = scanned[scanned < lower], scanned[scanned > upper]
+        return below.max() + 1 if below.size else lower, above.min() - 1 if above.size else upper

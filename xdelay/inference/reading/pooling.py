@@ -3,20 +3,37 @@
 import itertools
 import math
 
+import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xdelay.core.engine import parameters_of
+from xdelay.core.measure import DRAW
+from xdelay.core.scope import Scope
 from xdelay.inference.table import POOLED, table_dims
 
 MOST_BATCHES = 24
 
 
+def overlap_of(scope: Scope) -> float:
+    """In how many windows a sample lies: at least 1. The windows of surrogates remember it."""
+    remembered = scope.recording.signal.attrs.get("overlap", 1) if scope.windows.precut else 1
+    return max(float(remembered), scope.length / scope.windows.step)
+
+
+def overlap_in(result: xr.DataArray) -> float:
+    """The same, as a result's parameters say."""
+    parameters = parameters_of(result)
+    return max(1.0, parameters.get("window", 1) / parameters.get("step", 1))
+
+
 def pooled_layout(result: xr.DataArray) -> da.Array:
-    """The values as (trial, window, ..., source, target, *lags)."""
+    """The values as (trial, window, ..., source, target, [draw], *lags, *others)."""
     variable = result.variable.to_base_variable()
-    dims = (*POOLED, *table_dims(result))
-    lags = sorted((dim for dim in result.dims if dim not in dims), key=str)
+    drawn = result.dims[result.dims.index(DRAW) :] if DRAW in result.dims else ()
+    dims = (*POOLED, *(dim for dim in table_dims(result) if dim not in drawn))
+    lags = drawn or sorted((dim for dim in result.dims if dim not in dims), key=str)
     if variable.chunks is None:
         variable = variable.chunk({dim: -1 if dim in lags else "auto" for dim in variable.dims})
     present = [dim for dim in (*dims, *lags) if dim in variable.dims]
@@ -40,6 +57,15 @@ def batch_sums(values: da.Array, overlap: float) -> da.Array:
         for windows in _runs(n_windows, along)
     ]
     return da.stack(sums)
+
+
+def batch_means(values: da.Array, overlap: float) -> np.ndarray:
+    """Computed (batch, ..., feature): the means without NaN, and then how many each rests on."""
+    present = da.isfinite(values)
+    sums, counts = dask.compute(
+        batch_sums(da.where(present, values, 0), overlap), batch_sums(present, overlap)
+    )
+    return np.concatenate([sums / np.where(counts > 0, counts, np.nan), counts], axis=-1)
 
 
 def _runs(size: int, count: int) -> list[slice]:

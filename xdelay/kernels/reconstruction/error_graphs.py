@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,10 +28,11 @@ _WORTHWHILE = 0.01  # What a larger model has to gain.
 Key = TypeVar("Key", bound=Hashable)
 
 
-class Channel(NamedTuple):
+@dataclass(frozen=True)
+class Channel:
     """Standardised samples (trial, time), and the step that suits them."""
 
-    trials: np.ndarray
+    series: np.ndarray
     lag: int
 
 
@@ -82,7 +83,7 @@ def error_graphs(
     """An array of (source, delay, part): the error, then each of `COMPANIONS`."""
     graphs = np.full((len(sources), len(settings.delays), 1 + len(COMPANIONS)), np.nan)
     by_lag = _grouped(range(len(sources)), lambda place: min(sources[place].lag, target.lag))
-    settings.check_cost(target.trials.shape, min(by_lag), " (from the auto mutual information)")
+    settings.check_cost(target.series.shape, min(by_lag), " (from the auto mutual information)")
     for lag, places in by_lag.items():
         search = _Search(sources, target, given, settings, lag)
         for place, graph in search.run(places).items():
@@ -140,7 +141,7 @@ class _Search:
         orders = self._settings.orders
         probe = orders[0] if len(orders) == 1 else PROBE_ORDER
         probed: dict[int, _Graph] = {}
-        for dimension in self._settings.usable_dimensions(self._target.trials.shape, self._lag):
+        for dimension in self._settings.usable_dimensions(self._target.series.shape, self._lag):
             for place, graph in self._fit(places, dimension, probe).items():
                 probed[place] = _preferred(probed.get(place), graph)
 
@@ -159,11 +160,11 @@ class _Search:
 
     def _fit(self, places: list[int], dimension: int, order: float) -> dict[int, _Graph]:
         """The graphs of those sources that vary over the rows at every delay."""
-        delays, length = self._settings.delays, self._target.trials.shape[1]
+        delays, length = self._settings.delays, self._target.series.shape[1]
         times = np.array(self._settings.times(length, self._lag, dimension))
         pasts = {}
         for place in places:
-            past = self._sources[place].trials[:, times[:, None] - delays].reshape(-1, len(delays))
+            past = self._sources[place].series[:, times[:, None] - delays].reshape(-1, len(delays))
             if np.ptp(past, axis=0).all():
                 pasts[place] = (past - past.mean(axis=0)) / past.std(axis=0)
         outputs = [columns for past in pasts.values() for columns in (past, _displaced(past))]
@@ -180,8 +181,8 @@ class _Search:
     def _states(self, times: np.ndarray, dimension: int) -> np.ndarray:
         """(row, coordinate): the target's delay vector, zero before its trial, then covariates."""
         indices = times[:, None] - self._lag * np.arange(dimension)
-        own = np.where(indices >= 0, self._target.trials[:, np.maximum(indices, 0)], 0)
-        known = [channel.trials[:, times, None] for channel in self._given]
+        own = np.where(indices >= 0, self._target.series[:, np.maximum(indices, 0)], 0)
+        known = [channel.series[:, times, None] for channel in self._given]
         return np.concatenate([own, *known], axis=-1).reshape(-1, dimension + len(known))
 
     def _parts(self, graph: _Graph, linear: np.ndarray, counts: np.ndarray) -> np.ndarray:

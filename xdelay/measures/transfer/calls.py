@@ -7,10 +7,11 @@ import xarray as xr
 from xdelay.core.channels import Channels
 from xdelay.core.checks import check_choice
 from xdelay.core.durations import Lags, Length
+from xdelay.core.engine import pairwise
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.measures.transfer.arguments import GivenLags, Request, describe
-from xdelay.measures.transfer.trials import joint_choices, pairwise_with
+from xdelay.measures.transfer.trials import joint_choice
 
 
 def te(
@@ -209,4 +210,4 @@ def mit(
 
 def _run(scope: Scope, request: Request) -> xr.DataArray:
     measure = describe(scope, request)
-    return pairwise_with(scope, measure, joint_choices(scope, measure))
+    return pairwise(scope, measure, joint_choice(scope, measure))

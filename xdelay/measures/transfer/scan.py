@@ -80,8 +80,18 @@ class Scan:
         return np.maximum(first, max(given, default=0)) + self.symbol_span
 
 
-def code_channel(samples: np.ndarray, scan: Scan) -> np.ndarray:
-    """One window as float64 (trial, time), NaN where it is missing: scores, or numbered symbols."""
+@dataclass(frozen=True)
+class Coded:
+    """One window as float64 (trial, time), NaN where it is missing: scores, or numbered symbols.
+
+    `choice` is a `ragwitz_choice` that was made together with other trials, or zeros if it failed.
+    """
+
+    series: np.ndarray
+    choice: np.ndarray | None
+
+
+def code_channel(samples: np.ndarray, scan: Scan, choice: np.ndarray | None = None) -> Coded:
     samples = np.atleast_2d(samples)
     present = np.isfinite(samples)
     coded = np.full(samples.shape, np.nan)
@@ -98,7 +108,7 @@ def code_channel(samples: np.ndarray, scan: Scan) -> np.ndarray:
             content = text_seed((values + 0.0).astype("<f8").tobytes())  # -0.0 becomes 0.0.
             generator = np.random.default_rng([scan.seed, content])
             coded[present] += generator.normal(0.0, _JITTER, values.size)
-    return coded
+    return Coded(coded, choice)
 
 
 def _number_states(values: np.ndarray) -> np.ndarray:
@@ -140,17 +150,11 @@ def _candidate_lags(target: np.ndarray, scan: Scan) -> list[int]:
 
 
 def scan_target(
-    sources: Sequence[np.ndarray],
-    target: np.ndarray,
-    *given: np.ndarray,
-    scan: Scan,
-    pooled: bool,
-    choice: tuple[int, int] | None = None,
+    coded: Sequence[Coded], own: Coded, *known: Coded, scan: Scan, pooled: bool
 ) -> np.ndarray:
-    """The engine's kernel: (source, u, [trial], [sample], [companion]).
-
-    `choice` is a `ragwitz_choice` that was made together with other trials.
-    """
+    """The engine's kernel: (source, u, [trial], [sample], [companion])."""
+    sources, given = ([channel.series for channel in side] for side in (coded, known))
+    target, choice = own.series, own.choice
     samples = (target.shape if pooled else target.shape[1:]) if scan.local else ()
     values = np.full((len(sources), len(scan.u), *samples, 1 + len(scan.companions)), np.nan)
     if (decided := _decide(scan, target, given, choice)) is not None:
@@ -161,12 +165,13 @@ def scan_target(
 
 
 def _decide(
-    scan: Scan, target: np.ndarray, given: Sequence[np.ndarray], choice: tuple[int, int] | None
+    scan: Scan, target: np.ndarray, given: Sequence[np.ndarray], joint: np.ndarray | None
 ) -> tuple[Scan, list[int]] | None:
     """The scan with nothing left open, and what was chosen; None if the target is too short."""
     choices: list[int] = []
     if scan.target_dim is None:
-        if (choice := choice or ragwitz_choice(target, scan)) is None:
+        choice = ragwitz_choice(target, scan) if joint is None else joint.astype(int).tolist()
+        if choice is None or choice[0] == 0:
             return None
         choices += [choice[0], _candidate_lags(target, scan)[choice[1]]]
         scan = replace(scan, target_dim=choices[0], target_lag=choices[1])

@@ -16,7 +16,7 @@ import xarray as xr
 from xdelay.core.channels import listing
 from xdelay.core.scope import Scope
 from xdelay.core.warning import warn
-from xdelay.inference.nulls.surrogates import overlap_of
+from xdelay.inference.reading.pooling import overlap_of
 from xdelay.kernels.blas import one_blas_thread
 from xdelay.measures.states import standardise
 

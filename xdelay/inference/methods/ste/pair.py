@@ -1,11 +1,12 @@
 """Reading both directions of one pair from the batched summaries of its symbolic grids."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from xdelay.inference.grid_model import FEWEST_ROWS, GridModel
+from xdelay.inference.method import Settings
+from xdelay.inference.methods.ste.grid_model import FEWEST_ROWS, GridModel
 from xdelay.inference.nulls.tails import (
     Chance,
     batch_deviations,
@@ -14,30 +15,18 @@ from xdelay.inference.nulls.tails import (
     chance_from_surrogates,
     is_directionality,
 )
-from xdelay.inference.reading.peaks import Peak, Profile
-from xdelay.inference.table import with_skipped
+from xdelay.inference.reading.peaks import Peak
+from xdelay.inference.reading.side_peaks import Mirrored
+from xdelay.inference.table import Delay, Reading
 from xdelay.measures.short_windows import samples_needed
 
-EVIDENCE = 0.05  # The p-value from which a peak explains others; the error rate of `delays`.
+EVIDENCE = 0.05  # The p-value from which a peak explains others.
 
 _ZERO_TO_SIDE = 1.5  # Mixing peaks at zero at least this much higher than at its side peaks.
 _LEAST_SKEWNESS = 0.25  # Of one window's noise, as found on real EEG with many symbols.
 _N_ANCHORS = 6
 _ABOVE_ZERO = 0.5  # As a share of a peak's height.
 _FIFTH = 0.84  # A fifth of normal noise lies more than this many deviations below its mean.
-
-
-@dataclass
-class Direction:
-    """`found` has (delay, lower, upper, strength, at edge) for each delay, strongest first."""
-
-    p_value: float
-    strength: float
-    pattern: str
-    instantaneous: bool
-    profile: np.ndarray
-    band: np.ndarray
-    found: list[tuple[int, int, int, float, bool]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -53,15 +42,15 @@ class PairReader:
     m: int
     lag: int
     length: int | None
-    overlap: float
-    alpha: float
-    n_delays: int
-    confidence: float
-    seed: int
+    settings: Settings
+
+    @property
+    def alpha(self) -> float:
+        return self.settings.alpha or EVIDENCE
 
     @property
     def scanned(self) -> np.ndarray:
-        """The delays of a `Direction.profile`."""
+        """The delays of a `profile`."""
         return self.model.delays[self.model.delays > 0]
 
     @property
@@ -84,7 +73,7 @@ class PairReader:
     def _n_symbols(self) -> int:
         return (self.length or 0) - self._span
 
-    def read(self, forward: np.ndarray, backward: np.ndarray | None) -> dict[int, Direction]:
+    def read(self, forward: np.ndarray, backward: np.ndarray | None) -> dict[int, Reading]:
         """The directions forward (+1) and backward (-1), as far as they have usable windows."""
         counts = forward[:, 0, self.model.n_features]
         if backward is not None:
@@ -120,7 +109,7 @@ class PairReader:
             found = _without_feet(found, profile, np.sign(profile.delays) * raw)
         if backward is None:
             others.pop(-1, None)
-        return self._directions(profile, found, others, counts, share)
+        return self._directions(profile, found, others, share)
 
     def _share(self, forward: np.ndarray, backward: np.ndarray | None) -> float:
         if self.model.tau1.size >= FEWEST_ROWS:
@@ -136,7 +125,7 @@ class PairReader:
         sloping: bool,
         forward: np.ndarray,
         backward: np.ndarray | None,
-    ) -> Profile:
+    ) -> Mirrored:
         n_windows = counts.sum()
         centred = sums[:, 0].sum(axis=0) / n_windows
         signed = is_directionality(centred)
@@ -148,12 +137,12 @@ class PairReader:
             # Shifts that are close together show the same values again.
             distinct = 1 + (self._n_symbols - 2 * self.least_shift) / np.ptp(delays)
             chance, shape = chance_from_surrogates(
-                drawn, distinct, n_windows, self.overlap, skewness
+                drawn, distinct, n_windows, self.settings.overlap, skewness
             )
             centred -= shape
         level = _levelled(delays, centred, signed) if sloping else centred
         if not tested:
-            skewness = max(skewness, 1) * math.sqrt(min(self.overlap / n_windows, 1))
+            skewness = max(skewness, 1) * math.sqrt(min(self.settings.overlap / n_windows, 1))
             if len(counts) > 1:
                 chance = chance_from_batches(deviations, centred, skewness)
             else:
@@ -169,15 +158,16 @@ class PairReader:
             for part in parts:
                 heights[part] -= _middle(level[part]) if signed else _baseline(level[part], chance)
             if backward is None or 0 in delays:
-                return Profile(delays, heights, centred, deviations, chance, self._span)
+                return Mirrored(delays, heights, deviations, counts, chance, centred, self._span)
             zero = self._guessed_zero(delays, heights)
         others, at = delays != 0, np.searchsorted(delays, 0)
-        return Profile(
+        return Mirrored(
             np.insert(delays[others], at, 0),
             np.insert(heights[others], at, zero),
-            np.insert(centred[others], at, zero - heights.mean()),
             np.insert(deviations[:, others], at, 0, axis=1),
+            counts,
             chance,
+            np.insert(centred[others], at, zero - heights.mean()),
             self._span,
         )
 
@@ -197,12 +187,11 @@ class PairReader:
 
     def _directions(
         self,
-        profile: Profile,
+        profile: Mirrored,
         found: list[Peak],
         others: dict[int, Peak],
-        counts: np.ndarray,
         share: float,
-    ) -> dict[int, Direction]:
+    ) -> dict[int, Reading]:
         delays, heights = profile.delays, profile.heights
         mixed = profile.is_mixed(found)
         pattern = "ridge" if share >= 0.5 else "diagonals"
@@ -214,22 +203,25 @@ class PairReader:
             shown = side * delays[own]
             curve = np.full(self.scanned.size, np.nan)
             curve[np.searchsorted(self.scanned, shown)] = heights[own]
-            band = profile.chance.band(self.alpha, shown.size)
-            band += profile.chance.sd * profile.chance.skewness / 6  # From the median to the mean.
+            curves = {"profile": curve}
+            if self.settings.alpha is not None:
+                band = profile.chance.band(self.alpha, shown.size)
+                band += profile.chance.sd * profile.chance.skewness / 6  # From median to mean.
+                curves |= {"band_lower": band[:1], "band_upper": band[1:]}
             # Without a peak of its own, a direction is not credited with another's side peaks.
             explained = 0 if peaks else heights[best.mirrors[:, best.place]].max(initial=0)
-            strength = heights[best.place] - explained
-            direction = Direction(best.p_value, strength, pattern, mixed, curve, band)
-            directions[side] = direction
             listed = [peak for peak in peaks if peak.p_value <= self.alpha]
-            for peak in sorted(listed, key=lambda peak: -heights[peak.place])[: self.n_delays]:
-                resampled = profile.resample(counts, side, self.seed)
+            listed.sort(key=lambda peak: -heights[peak.place])
+            entries = []
+            for peak in listed[: self.settings.n_delays]:
+                resampled = profile.resample(self.settings.seed, side=side)
                 delay = abs(delays[peak.place])
                 # Within one lag of an end, this may be a side peak of a delay beyond it.
                 at_edge = delay + self.lag > shown.max() or 1 < shown.min() > delay - self.lag
-                lower, upper = profile.interval(peak, found, resampled, self.confidence)
-                interval = with_skipped(lower, upper, shown)
-                direction.found.append((delay, *interval, heights[peak.place], at_edge))
+                interval = profile.interval(peak, found, resampled, self.settings.confidence)
+                entries.append(Delay(delay, *interval, heights[peak.place], pattern, at_edge))
+            otherwise = Delay(strength=heights[best.place] - explained)
+            directions[side] = Reading(entries, otherwise, best.p_value, mixed, curves)
         return directions
 
 
@@ -239,7 +231,7 @@ def _baseline(values: np.ndarray, chance: Chance) -> float:
     return float(min(median, fifth + _FIFTH * chance.sd))
 
 
-def _without_feet(found: list[Peak], profile: Profile, raw: np.ndarray) -> list[Peak]:
+def _without_feet(found: list[Peak], profile: Mirrored, raw: np.ndarray) -> list[Peak]:
     """In a directionality's ridge, the foot of a wide peak looks like a link the other way.
 
     The `raw` means over tau1 tell them apart, as only a link lies well above zero. Bias moves that

@@ -1,4 +1,4 @@
-"""One pair's transfer entropy over the delays: its noise, its peaks and their intervals."""
+"""One pair's transfer entropy over the delays, and its noise."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from xdelay.inference.nulls.tails import Chance
-from xdelay.inference.table import with_skipped
+from xdelay.inference.reading.peaks import FEWEST_BATCHES
 
 ROUNDING = 1e-7  # In nats: no profile is known better than single precision.
-_PROMINENCE = 4.0  # How far a further peak must rise from its saddle, in standard deviations.
-_FEWEST_BATCHES, _N_RESAMPLES = 6, 1000  # For the bootstrap.
 
 
 def least_skewness(parameters: dict[str, Any]) -> float:
@@ -28,7 +26,7 @@ def _ksg_spread(parameters: dict[str, Any], rows: float) -> float:
 
 
 @dataclass(frozen=True)
-class Profile:
+class Batches:
     """`values` is (batch, u), the means over `weights` windows each, at the delays `u`.
 
     A window has `rows` rows, and each sample lies in `overlap` windows.
@@ -73,7 +71,7 @@ class Profile:
             if estimator == "bins":  # Longer delays have fewer rows, and so more bias.
                 level += bias * np.ptp(self.u) / self.rows
         sd, freedom = ROUNDING, 1000.0
-        if n_batches < _FEWEST_BATCHES:
+        if n_batches < FEWEST_BATCHES:
             sd = max(sd, own / math.sqrt(self.n_independent))
             if size >= (12 if own else 3):
                 sd = max(sd, 1.4826 * np.median(np.abs(np.diff(self.mean, 2))) / math.sqrt(6))
@@ -93,41 +91,3 @@ class Profile:
             deviations -= deviations.mean(axis=1, keepdims=True)
             deviations *= math.sqrt(size / (size - 1))
         return math.sqrt((deviations**2).sum(axis=0).mean() / (1 - (shares**2).sum()))
-
-    def peaks(self, allowed: np.ndarray, spread: np.ndarray, most: int) -> list[int]:
-        """The highest `allowed` place, then the allowed summits that stand clear of higher ones."""
-        mean = self.mean
-        highest_first = [p for p in np.argsort(-mean, kind="stable").tolist() if allowed[p]]
-        found = highest_first[:1]
-        for place in highest_first[1:]:
-            if len(found) == most:
-                break
-            higher = np.flatnonzero(mean >= mean[place])
-            nearest = [*higher[higher < place][-1:], *higher[higher > place][:1]]
-            saddle = max(mean[min(place, p) : max(place, p) + 1].min() for p in nearest)
-            if mean[place] - saddle > _PROMINENCE * spread[place]:
-                found.append(place)
-        return found
-
-    def intervals(
-        self, places: list[int], spread: np.ndarray, confidence: float, seed: int
-    ) -> list[tuple[int, int]]:
-        """Where each peak lies in resampled profiles, among the delays that are nearest to it.
-
-        Batches are drawn with replacement. If they are too few, noise of size `spread` is added.
-        """
-        generator, n = np.random.default_rng(seed), len(self.values)
-        if n < _FEWEST_BATCHES:
-            noise = spread * generator.standard_normal((_N_RESAMPLES, self.u.size))
-        else:
-            drawn = generator.multinomial(n, np.full(n, 1 / n), _N_RESAMPLES) * self.weights
-            noise = drawn @ self.values / drawn.sum(axis=1, keepdims=True) - self.mean
-            noise *= math.sqrt(n / (n - 1))
-        owner = np.abs(self.u[:, None] - self.u[places]).argmin(axis=1)
-        cut, intervals = int(_N_RESAMPLES * (1 - confidence) / 2), []
-        for number, delay in enumerate(self.u[places]):
-            near = owner == number
-            picks = np.sort(self.u[near][(self.mean + noise)[:, near].argmax(axis=1)])
-            lower, upper = min(picks[cut], delay), max(picks[-1 - cut], delay)
-            intervals.append(with_skipped(lower, upper, self.u))
-        return intervals

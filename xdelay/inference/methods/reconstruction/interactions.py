@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xdelay.inference.onset import Onset, find_onset
+from xdelay.inference.methods.reconstruction.onset import Onset, find_onset
 
 # Shares of the way from the error by chance down to the minimum. A fall between them is unclear.
 _SINK_SHARE, _LEVEL_SHARE = 0.2, 0.1

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xdelay.inference.methods.te.noise import ROUNDING, Batches, least_skewness
 from xdelay.inference.nulls.tails import Chance
-from xdelay.inference.transfer_profile import ROUNDING, Profile, least_skewness
 
 FEWEST_FOR_PERMUTATION = 10
 N_SPLITS = 9999
@@ -69,7 +69,7 @@ def _splits(size: int, count: int, seed: int) -> np.ndarray:
 
 
 def against_moments(
-    profile: Profile, drawn: np.ndarray, parameters: dict[str, Any], alpha: float
+    profile: Batches, drawn: np.ndarray, parameters: dict[str, Any], alpha: float
 ) -> Verdict:
     """For too few batches to permute: the tail of a gamma fitted to `drawn` (batch, draw, u).
 
