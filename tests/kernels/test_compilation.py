@@ -1,5 +1,6 @@
 """The compilation cache, on a small package of kernels written for each test."""
 
+import errno
 import os
 import pickle
 import shutil
@@ -98,3 +99,24 @@ def test_an_older_index_is_not_even_unpickled(tmp_path, monkeypatch):
         file.write(b"cmath\nATypeThatIsGone\n.")
     monkeypatch.setattr(compilation, "_stamp", lambda source: "a later release")
     assert compilation.kernel(successor)(1) == 2
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_without_locks_the_cache_steps_aside_with_one_warning(tmp_path, monkeypatch, code):
+    def flock(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    compilation._warn_of_no_locks.cache_clear()
+    with pytest.warns(UserWarning, match="NUMBA_CACHE_DIR") as said:
+        assert compilation.kernel(lambda x: x + 1)(1) == 2
+    assert len(said) == 1
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("method", ["__init__", "load_overload", "save_overload"])
+def test_kernels_run_if_numba_changes_its_cache(tmp_path, monkeypatch, method):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(compilation.FunctionCache, method, lambda self: None)
+    assert compilation.kernel(lambda x: x + 1)(1) == 2

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from xdelay._version import __version__
+from xdelay.io.urls import reaching
 
 _COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "plot"]
 
@@ -26,7 +27,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), reaching("the storage"):
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except BrokenPipeError:

@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 
 from xdelay.core.channels import listing
 from xdelay.io.edf.header import BDF_MARK
+from xdelay.io.urls import is_remote, local_path
 
 Paths: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Format: TypeAlias = Literal["edf", "netcdf4", "zarr", "table", "mne"]
@@ -94,13 +95,16 @@ def _expand(given: object) -> list[Path | str]:
             f"{given!r:.60} is no path: give a file, a folder or a list of files. For an MNE "
             "object use xdelay.from_mne."
         )
-    if isinstance(given, str) and "://" in given and not given.startswith("file://"):
+    if isinstance(given, str) and is_remote(given):
         if not given.rstrip("/").lower().endswith(".zarr"):
             raise ValueError(f"Only a .zarr store can be read from a URL: download {given} first.")
         return [given]
-    path = Path(os.fspath(given).removeprefix("file://")).expanduser()
+    path = local_path(given)
     if not path.exists():
-        matches = sorted(glob.glob(str(path)))  # noqa: PTH207  (Path.glob takes no absolute pattern.)
+        # The folders that exist are meant as they are, whatever brackets they have in their names.
+        known = next((folder for folder in path.parents if folder.exists()), path.parents[-1])
+        pattern = Path(glob.escape(str(known)), path.relative_to(known))
+        matches = sorted(glob.glob(str(pattern)))  # noqa: PTH207  (Path.glob finds dot-files.)
         if not matches:
             raise FileNotFoundError(f"There is no file {path}.")
         return [file for match in matches for file in _expand(match)]

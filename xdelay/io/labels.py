@@ -1,7 +1,9 @@
-"""Channel names, as readers hand them out."""
+"""Names and metadata, as readers hand them out."""
 
 from collections import Counter
 from collections.abc import Sequence
+
+import xarray as xr
 
 
 def unique_labels(labels: Sequence[str]) -> list[str]:
@@ -21,3 +23,12 @@ def unique_labels(labels: Sequence[str]) -> list[str]:
         taken.add(name)
         unique.append(name)
     return unique
+
+
+def without_encoding(dataset: xr.Dataset) -> xr.Dataset:
+    """As `drop_encoding`, which in xarray before 2026.7 copies lazy arrays or even reads them."""
+    dataset = dataset.copy(deep=False)
+    dataset.encoding = {}
+    for variable in dataset.variables.values():
+        variable.encoding = {}
+    return dataset

@@ -2,15 +2,21 @@
 
 import ast
 import contextlib
+import errno
 import functools
 import hashlib
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import filelock
 import numba
-from numba.core.caching import FunctionCache
+
+try:
+    from numba.core.caching import FunctionCache
+except ImportError:
+    FunctionCache = object  # type: ignore[assignment,misc]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,14 +27,16 @@ _SUBROUTINE_OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 _LOCK_SECONDS = 10
+_CHANGED = (AttributeError, TypeError)  # From a Numba whose private cache is no longer as below.
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. Parallelism is left to Dask."""
     compiled = numba.njit(**_OPTIONS)(function)
     # With no writable cache folder, or no source to stamp, each process compiles for itself.
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = _SharedCache(function)
+    with contextlib.suppress(RuntimeError, OSError, *_CHANGED):
+        if hasattr(compiled._cache, "load_overload"):
+            compiled._cache = _SharedCache(function)
     return cast(Function, compiled)
 
 
@@ -56,22 +64,43 @@ class _SharedCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         stamp = _stamp(Path(function.__code__.co_filename))
+        if not {"_source_stamp", "_version"} <= vars(self._cache_file).keys():
+            raise AttributeError("Numba's cache no longer expires by these attributes.")
         self._cache_file._source_stamp = stamp
         # Numba compares the version before it unpickles an index, which may name types long gone.
         self._cache_file._version = f"{numba.__version__} {stamp}"
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()  # Slow the first time, so not under the lock.
-        with contextlib.suppress(OSError, NotImplementedError), self._lock():
-            return super().load_overload(sig, target_context)
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        with contextlib.suppress(OSError, IndexError, *_CHANGED):
+            arguments[1].refresh()  # The target context: slow the first time, so before the lock.
+            with self._locked():
+                return super().load_overload(*arguments, **keywords)
         return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError, NotImplementedError), self._lock():
-            super().save_overload(sig, data)
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        with contextlib.suppress(OSError, *_CHANGED), self._locked():
+            super().save_overload(*arguments, **keywords)
 
-    def _lock(self) -> filelock.BaseFileLock:
-        return filelock.FileLock(Path(self.cache_path) / "kernels.lock", timeout=_LOCK_SECONDS)
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        # A marker file in place of a lock would outlive a job that is killed.
+        path = Path(self.cache_path) / "kernels.lock"
+        try:
+            with filelock.FileLock(path, timeout=_LOCK_SECONDS, fallback_to_soft=False):
+                yield
+        except OSError as error:
+            if error.errno in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                _warn_of_no_locks()
+            raise
+
+
+@functools.cache
+def _warn_of_no_locks() -> None:
+    warnings.warn(
+        "The file system of Numba's cache offers no locks, so each process compiles its kernels "
+        "anew. Set NUMBA_CACHE_DIR to a folder on a local disk.",
+        stacklevel=2,
+    )
 
 
 def _stamp(source: Path) -> str:

@@ -14,7 +14,7 @@ from xdelay.core.recording import BLOCK_SAMPLES, label_array
 from xdelay.io.datasets.decoding import valid_range
 from xdelay.io.datasets.times import time_coordinate
 from xdelay.io.files import Stamp
-from xdelay.io.labels import unique_labels
+from xdelay.io.labels import unique_labels, without_encoding
 
 
 def _stamp(path: Path | str) -> Stamp | None:
@@ -81,7 +81,7 @@ def as_lazy(
             coords[channel_dim] = names[0]
     if channel_dim in coords:
         coords[channel_dim] = xr.Variable([channel_dim], _labels(coords[channel_dim].values))
-    lazy = xr.Dataset(arrays, coords, dataset.attrs).drop_encoding()
+    lazy = without_encoding(xr.Dataset(arrays, coords, dataset.attrs))
     return (
         lazy.assign_coords(time_coordinate(dataset[dim].variable, dim))
         if dim in dataset.coords

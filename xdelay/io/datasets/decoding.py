@@ -6,18 +6,22 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from xdelay.io.urls import reaching
+
 FAR_DATES = "Unable to decode time axis into full numpy.datetime64"  # cftime serves as well.
 
 
 def decoded(path: Path | str, engine: str) -> xr.Dataset:
     where = path if isinstance(path, str) else path.absolute()
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reaching(path):
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
             raw = xr.open_dataset(
                 where, engine=engine, decode_cf=False, cache=False, create_default_indexes=False
             )
+    except ConnectionError:
+        raise
     except (OSError, ValueError, KeyError) as error:
         kind = "a Zarr store" if engine == "zarr" else "a NetCDF file"
         raise ValueError(f"{path} cannot be read as {kind} of xarray: {error}") from error

@@ -2,15 +2,19 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xdelay.core.channels import listing
 from xdelay.core.plan import plans_in
 from xdelay.core.selectable import origin_of
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+")
 
 
 def describe(dataset: xr.Dataset, blockwise: Collection[str]) -> dict[str, Any]:
@@ -43,6 +47,7 @@ def digest_inputs(dataset: xr.Dataset, names: Collection[str]) -> dict[str, dict
                 channels[channel] = sorted([*channels.get(channel, []), digest])
         # Steps that Dask took are known by the graph's name only, which includes the file's.
         origin = origin_of(data)
+        origin = origin_of(data) if channels else None
         steps = data.name if origin is None else _hash(np.array(json.dumps(origin.selection())))
         digests[name] = {"channels": channels, "steps": steps, "lost_windows": lost_windows}
     return digests
@@ -59,13 +64,38 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         for change in _changes(stored["settings"][name], wanted["settings"][name])
     ]
     causes = [change for change in settings if not change.startswith("dimensions ")]
-    labels = [f"the coordinate {change}" for change in _changes(stored["labels"], wanted["labels"])]
+    named = dict(wanted["labels"])
+    if _same_dates(stored["labels"].get("window", ""), named.get("window", "")):
+        named["window"] = stored["labels"]["window"]
+    labels = [f"the coordinate {change}" for change in _changes(stored["labels"], named)]
     inputs = [
         _changed_input(stored["inputs"][name], digests)
         for name, digests in wanted.get("inputs", {}).items()
         if digests != stored["inputs"][name]
     ]
     return list(dict.fromkeys(causes or labels or settings or inputs))
+
+
+def _same_dates(stored: str, wanted: str) -> bool:
+    """Whether two previews differ by no more than the rounding in release 0.1.0's slow clocks."""
+    before, now = (np.array(_DATE.findall(text), "M8[us]") for text in (stored, wanted))
+    alike = len({_DATE.sub("", text).partition("#")[0] for text in (stored, wanted)}) == 1
+    if not alike or before.size < 2 or np.ptp(before) < np.timedelta64(1, "D"):
+        return False
+    return bool(np.abs(before - now).max() <= np.timedelta64(10, "us"))
+
+
+def are_labels(values: np.ndarray, described: str) -> bool:
+    """Whether values that came back from a store are those that `describe` saw."""
+    preview, _, digest = described.rpartition(" #")
+    forms = [values]
+    if values.dtype.kind in "mM":
+        forms = [values.astype(f"{values.dtype.kind}8[{unit}]") for unit in ("s", "ms", "us", "ns")]
+    if any(_hash(form) == digest for form in forms):
+        return True
+    # Missing values come in several bit patterns, and a store keeps one.
+    shown = set(preview.partition("]")[0].removeprefix("[").split(", "))
+    return bool(np.all(pd.isna(values))) and shown <= {"nan", "NaT", "None", "..."}
 
 
 def _changes(stored: dict[str, Any], wanted: dict[str, Any]) -> Iterator[str]:

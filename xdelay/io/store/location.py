@@ -1,10 +1,11 @@
 """The place of a store, on a disk or in object storage, as keys and bytes."""
 
+import errno
 import os
 import re
 import shutil
 import uuid
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +13,18 @@ from typing import Any, TypeAlias
 
 import filelock
 from zarr.abc.store import Store
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore
+
+from xdelay.core.warning import warn
+from xdelay.io.store.objects import Bucket, OtherStore
+from xdelay.io.urls import is_remote, local_path, reaching
 
 StoreLike: TypeAlias = str | os.PathLike[str] | Store
 
 _LOCK = "xdelay.lock"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _PARTIAL = re.compile(r".*\.[0-9a-f]{32}\.partial")  # A file until its write is complete.
+_LITTER = re.compile(r"\._.*|\.DS_Store|\.nfs[0-9a-f]+|Thumbs\.db|desktop\.ini")  # Of the system.
 
 
 @dataclass(frozen=True)
@@ -36,15 +41,14 @@ class Location:
             return cls(store)
         if not isinstance(store, str | os.PathLike) or not os.fspath(store):
             raise ValueError(f"store={store!r} is no store: give a path, a URL or a Zarr store.")
-        if isinstance(store, str) and "://" in store and not store.startswith("file://"):
+        if isinstance(store, str) and is_remote(store):
             try:
                 options = dict(storage_options or {})
                 return cls(FsspecStore.from_url(store.rstrip("/"), storage_options=options))
             except ImportError as error:
                 raise ValueError(f"Cannot reach {store}: {error}") from error
         # Absolute, because workers have working directories of their own.
-        path = Path(os.fspath(store).removeprefix("file://")).expanduser().resolve()
-        return cls(LocalStore(path))
+        return cls(LocalStore(local_path(store).resolve()))
 
     def __str__(self) -> str:
         if isinstance(self.store, FsspecStore):
@@ -55,17 +59,24 @@ class Location:
     def folder(self) -> Path | None:
         return self.store.root if isinstance(self.store, LocalStore) else None
 
+    @contextmanager
+    def _objects(self) -> Iterator[Bucket | OtherStore]:
+        store = self.store
+        with reaching(self):
+            yield Bucket(store) if isinstance(store, FsspecStore) else OtherStore(store)
+
     def get(self, key: str) -> bytes | None:
         if self.folder is not None:  # Zarr's store would create the folder that we ask about.
             path = self.folder / key
             return path.read_bytes() if path.is_file() else None
-        value = sync(self.store.get(key, default_buffer_prototype()))
-        return None if value is None else value.to_bytes()
+        with self._objects() as objects:
+            return objects.get(key)
 
     def put(self, key: str, value: bytes) -> None:
         """Write all of `value` or nothing."""
         if self.folder is None:
-            sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(value)))
+            with self._objects() as objects:
+                objects.put(key, value)
             return
         path = self.folder / key
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -77,28 +88,34 @@ class Location:
             partial.unlink(missing_ok=True)
 
     def names(self, prefix: str = "") -> list[str]:
-        """What lies directly under `prefix`, apart from the lock and broken-off writes."""
+        """What lies directly under `prefix`, apart from the lock, broken-off writes and litter."""
         if self.folder is not None:
             folder = self.folder / prefix
             names = [path.name for path in folder.iterdir()] if folder.is_dir() else []
         else:
-            if isinstance(self.store, FsspecStore):
-                self.store.fs.invalidate_cache()  # Workers write behind this listing's back.
-            names = sync(_collect(self.store.list_dir(prefix)))
+            with self._objects() as objects:
+                names = objects.names(prefix)
         return [name for name in names if _counts(name)]
 
-    def count(self, prefix: str) -> int:
-        """How many keys there are under `prefix`, at any depth."""
+    def keys(self, prefix: str) -> set[str]:
+        """The keys under `prefix`, at any depth and without it. An empty file is none."""
         if self.folder is None:
-            keys = sync(_collect(self.store.list_prefix(f"{prefix}/")))
-            return sum(_counts(key.rpartition("/")[2]) for key in keys)
-        return sum(_counts(name) for *_, names in os.walk(self.folder / prefix) for name in names)
+            with self._objects() as objects:
+                return set(objects.keys(prefix))
+        keys, top = set(), self.folder / prefix
+        for folder, _, names in os.walk(top, followlinks=True):
+            within = "".join(f"{part}/" for part in Path(folder).relative_to(top).parts)
+            for name in names:
+                with suppress(FileNotFoundError):  # A broken link, or a write that has just ended.
+                    if os.stat(f"{folder}/{name}").st_size:  # noqa: PTH116  (A Path is slower.)
+                        keys.add(within + name)
+        return keys
 
     def remove(self, name: str) -> None:
         """Remove a key, or everything under it."""
         if self.folder is None:
-            sync(self.store.delete_dir(name))
-            sync(self.store.delete(name))
+            with self._objects() as objects:
+                objects.remove(name)
         elif (path := self.folder / name).is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         else:
@@ -110,11 +127,10 @@ class Location:
                 path.unlink(missing_ok=True)
 
     def is_taken(self) -> bool:
-        if self.folder is not None and self.folder.exists() and not self.folder.is_dir():
-            return True
-        if isinstance(self.store, FsspecStore) and sync(self.store.fs._isfile(self.store.path)):
-            return True
-        return bool(self.names())
+        if self.folder is not None:
+            return bool(self.names()) if self.folder.is_dir() else self.folder.exists()
+        with self._objects() as objects:
+            return bool(self.names()) or objects.is_file()
 
     def free_bytes(self) -> int | None:
         if self.folder is None:
@@ -133,13 +149,21 @@ class Location:
             yield
             return
         self.folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.folder / _LOCK)
+        # A marker file in place of a lock would outlive a job that is killed.
+        lock = filelock.FileLock(self.folder / _LOCK, fallback_to_soft=False)
         try:
             lock.acquire(timeout=0.5)
         except filelock.Timeout:
             raise FileExistsError(
                 f"Another run is writing to {self}. Wait for it, or choose another store."
             ) from None
+        except OSError as error:
+            if error.errno not in _NO_LOCKS:
+                raise
+            warn(
+                f"The file system of {self} offers no locks ({error.strerror}), so this run goes "
+                "on without one. Make sure that no other run overwrites the store meanwhile."
+            )
         try:
             yield
         finally:
@@ -149,8 +173,4 @@ class Location:
 
 
 def _counts(name: str) -> bool:
-    return name not in ("", _LOCK, ".DS_Store") and not _PARTIAL.fullmatch(name)
-
-
-async def _collect(names: AsyncIterator[str]) -> list[str]:
-    return [name async for name in names]
+    return name not in ("", _LOCK) and not (_PARTIAL.fullmatch(name) or _LITTER.fullmatch(name))

@@ -1,6 +1,7 @@
 """What a store says about itself, in the attributes of its root group."""
 
 import hashlib
+import itertools
 import json
 import math
 from dataclasses import dataclass
@@ -46,15 +47,17 @@ class Manifest:
 
     def check_whole(self, location: Location) -> None:
         """Refuse a complete store that has lost blocks, which would read as NaN."""
-        for name, array in self.arrays.items() if self.state == "complete" else ():
+        for name in self.arrays if self.state == "complete" else ():
             expected = math.prod(self.grid(name))
-            for member in [name, *array["companions"]]:
-                if (found := location.count(f"{member}/c")) < expected:
-                    raise ValueError(
-                        f"{location} is damaged: {expected - found} of the {expected} blocks of "
-                        f"{member!r} are gone. If it is a copy, copy it again; else compute it "
-                        "again with overwrite=True."
-                    )
+            if lost := expected - len(self._present(location, name)):
+                raise damaged(location, f"{lost} of the {expected} blocks of {name!r} are gone")
+
+    def _present(self, location: Location, name: str) -> set[int]:
+        """The blocks that the array and all its companions have, each sought by its own key."""
+        members = [name, *self.arrays[name]["companions"]]
+        keys = set.intersection(*(location.keys(f"{member}/c") for member in members))
+        indices = itertools.product(*(map(str, range(size)) for size in self.grid(name)))
+        return {number for number, index in enumerate(indices) if "/".join(index) in keys}
 
     def grid(self, name: str) -> tuple[int, ...]:
         shape, chunks = self.arrays[name]["shape"], self.arrays[name]["chunks"]
@@ -70,8 +73,10 @@ class Manifest:
     def finished_blocks(self, location: Location) -> dict[str, set[int]]:
         if self.state == "complete":
             return {name: set(range(math.prod(self.grid(name)))) for name in self.arrays}
+        # In a copy that was broken off, the ledger can name a block that never arrived.
         return {
             name: {int(entry) for entry in location.names(self.ledger(name)) if entry.isdigit()}
+            & self._present(location, name)
             for name in self.arrays
         }
 
@@ -97,6 +102,13 @@ class Manifest:
             },
         }
         location.put(ROOT, json.dumps(root, sort_keys=True).encode())
+
+
+def damaged(location: Location, fault: str) -> ValueError:
+    return ValueError(
+        f"{location} is damaged: {fault}. If it is a copy, copy it again; else compute it again "
+        "with overwrite=True."
+    )
 
 
 def read_manifest(location: Location) -> Manifest | None:

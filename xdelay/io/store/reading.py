@@ -1,15 +1,20 @@
 """Opening a store, and asking how far it has got."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from dask.base import tokenize
 
+from xdelay.io.labels import without_encoding
+from xdelay.io.store.identity import are_labels
 from xdelay.io.store.location import Location, StoreLike
-from xdelay.io.store.manifest import FORMAT, Manifest, read_manifest
+from xdelay.io.store.manifest import FORMAT, ROOT, Manifest, damaged, read_manifest
+from xdelay.io.urls import reaching
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ def store_status(store: StoreLike) -> StoreStatus | None:
 
 def _status(location: Location, manifest: Manifest) -> StoreStatus:
     manifest.check_whole(location)
+    if manifest.state == "complete":
+        _check_labels(location, manifest)
     finished = {} if manifest.state == "creating" else manifest.finished_blocks(location)
     return StoreStatus(
         FORMAT,
@@ -40,6 +47,29 @@ def _status(location: Location, manifest: Manifest) -> StoreStatus:
         manifest.identity["settings"],
         any(entry["lost_windows"] for entry in manifest.identity["inputs"].values()),
     )
+
+
+def _check_labels(location: Location, manifest: Manifest) -> None:
+    """Zarr writes no chunk of nothing but its fill value, so a missing one may be lost or not."""
+    arrays = json.loads(location.get(ROOT) or b"")["consolidated_metadata"]["metadata"]
+    for name, described in manifest.identity["labels"].items():
+        chunks = arrays[name]["chunk_grid"]["configuration"]["chunk_shape"]
+        grid = [
+            -(-size // max(1, n)) for size, n in zip(arrays[name]["shape"], chunks, strict=True)
+        ]
+        keys = location.keys(name)
+        if all("/".join(["c", *map(str, index)]) in keys for index in np.ndindex(*grid)):
+            continue
+        if not are_labels(_open(location, complete=True)[name].values, described):
+            raise damaged(location, f"values of {name!r} are gone")
+
+
+def _open(location: Location, complete: bool) -> xr.Dataset:
+    with warnings.catch_warnings(), reaching(location):
+        warnings.filterwarnings("ignore", message="Object at .* is not recognized")  # The lock.
+        return xr.open_zarr(
+            location.store, chunks=None, consolidated=complete, zarr_format=3, decode_timedelta=None
+        )
 
 
 def open_result(
@@ -77,17 +107,9 @@ def open_result(
         raise ValueError(
             f"{location} is unfinished: {progress}. Repeat the call that wrote it to resume{look}."
         )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Object at .* is not recognized")  # The lock.
-        dataset = xr.open_zarr(
-            location.store,
-            chunks=None,
-            consolidated=status.complete,
-            zarr_format=3,
-            decode_timedelta=None,
-        )
     token = tokenize(str(location), manifest.run, status.finished_blocks)
-    dataset = _with_blocks(dataset, manifest, f"stored-{token}")
+    with reaching(location):
+        dataset = _with_blocks(_open(location, status.complete), manifest, f"stored-{token}")
     result = dataset if manifest.variable is None else dataset[manifest.variable]
     return result if status.complete else result.assign_attrs(unfinished=progress)
 
@@ -95,7 +117,7 @@ def open_result(
 def _with_blocks(dataset: xr.Dataset, manifest: Manifest, name: str) -> xr.Dataset:
     """Chunk the large arrays as they are stored, and load the small ones."""
     chunks = {member: dataset[member].encoding["chunks"] for member in manifest.blockwise}
-    dataset = dataset.drop_encoding()
+    dataset = without_encoding(dataset)
     for member, variable in list(dataset.variables.items()):
         if member in chunks:
             dataset[member] = variable.chunk(

@@ -50,6 +50,14 @@ def create(location: Location, files: dict[str, bytes], manifest: Manifest) -> N
     _publish(location, files, replace(manifest, state="running"))
 
 
+def restore(location: Location, files: dict[str, bytes], manifest: Manifest) -> None:
+    """Before a run resumes: a copy may have lost coordinates, which would read as zeros."""
+    if manifest.state == "running":
+        for key, value in files.items():
+            if key != ROOT and location.get(key) != value:
+                location.put(key, value)
+
+
 def finish(location: Location, files: dict[str, bytes], manifest: Manifest) -> None:
     """Declare the store complete, then remove every trace of how it got there."""
     if manifest.state != "complete":

@@ -17,6 +17,7 @@ from xdelay.core.channels import listing
 from xdelay.core.checks import check_flag
 from xdelay.core.recording import label_array
 from xdelay.core.running import check_workers, progress_bar, run_tasks
+from xdelay.io.labels import without_encoding
 from xdelay.io.store import skeleton
 from xdelay.io.store.blocks import write_graph
 from xdelay.io.store.identity import describe, differences, digest_inputs, plain
@@ -24,10 +25,12 @@ from xdelay.io.store.location import Location, StoreLike
 from xdelay.io.store.manifest import MARK, Manifest, read_manifest
 from xdelay.io.store.reading import open_result
 from xdelay.io.store.sources import check_sources
+from xdelay.io.urls import reaching
 
 Result = TypeVar("Result", xr.DataArray, xr.Dataset)
 
 _MEMORY_BLOCK = "16MiB"  # For results that are in memory already.
+_RESUME = "Finished blocks are kept: repeat the call without overwrite to resume."
 
 
 class StoreMismatchError(FileExistsError, ValueError):
@@ -44,8 +47,9 @@ def to_zarr(
 ) -> Result:
     """Compute `result` into a Zarr store, and return the stored result, lazy.
 
-    After a crash, Ctrl-C or a full disk, the same call computes only what is missing, and the
-    store ends bit for bit as that of an unbroken run. An active `distributed.Client` is used.
+    After a crash, Ctrl-C, a full disk or a lost connection, the same call computes only what is
+    missing, and the store ends bit for bit as that of an unbroken run. An active
+    `distributed.Client` is used.
 
     Parameters
     ----------
@@ -67,6 +71,8 @@ def to_zarr(
         was started with other parameters or input, the error is a ValueError too, and names them.
     ValueError
         If the result does not fit on the disk.
+    ConnectionError
+        If object storage cannot be reached. The same call resumes later.
     """
     location = Location.of(store, storage_options)
     overwrite = check_flag("overwrite", overwrite)
@@ -79,12 +85,14 @@ def to_zarr(
     inputs = digest_inputs(dataset, wanted.arrays)
     wanted = replace(wanted, identity={**wanted.identity, "inputs": inputs})
     try:
-        with location.locked():
+        with reaching(location, _RESUME), location.locked():
             resumed = _resumable(location, wanted, overwrite)
             manifest = resumed or wanted
             files = skeleton.render(dataset, manifest)
             if resumed is None:
                 skeleton.create(location, files, manifest)
+            else:
+                skeleton.restore(location, files, manifest)
             skeleton.finish(location, files, _fill(dataset, location, manifest, progress))
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
@@ -101,10 +109,10 @@ def _plan(result: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, Manifest]:
     """The result as a Dataset that is ready to be written, and its manifest without the inputs."""
     if isinstance(result, xr.DataArray):
         variable = str(result.name or "result")
-        dataset = result.to_dataset(name=variable).drop_encoding()
+        dataset = result.to_dataset(name=variable)
     else:
-        variable, dataset = None, result.drop_encoding()
-    dataset = _storable(dataset)
+        variable, dataset = None, result
+    dataset = _storable(without_encoding(dataset))
     spare = [name for name, coordinate in dataset.coords.items() if coordinate.chunks]
     arrays: dict[str, dict[str, Any]] = {}
     for name, array in dataset.data_vars.items():
