@@ -34,6 +34,11 @@ def notched(x, frequency):
     return scipy.signal.filtfilt(*scipy.signal.iirnotch(frequency, 30, RATE), x)
 
 
+def weighted_mean(x, up, down):
+    weights = scipy.signal.resample_poly(np.ones(x.shape[-1]), up, down)
+    return scipy.signal.resample_poly(x, up, down, axis=-1) / weights
+
+
 STEPS = {
     "band": (lambda r: bandpass(r, 0.5, 45), lambda x: butterworth(x, [0.5, 45], "bandpass")),
     "narrow": (
@@ -48,10 +53,7 @@ STEPS = {
         lambda r: downsample(r, 50),
         lambda x: scipy.signal.resample_poly(x, 1, 4, axis=-1),
     ),
-    "ratio": (
-        lambda r: downsample(r, 128),
-        lambda x: scipy.signal.resample_poly(x, 16, 25, axis=-1),
-    ),
+    "ratio": (lambda r: downsample(r, 128), lambda x: weighted_mean(x, 16, 25)),
 }
 MAIN = ["band", "notch", "ratio"]
 
@@ -134,6 +136,13 @@ def test_nothing_crosses_a_jump_in_time(name):
     result = step(recording().isel(time=kept))
     apart = [step(recording().isel(time=span)) for span in (slice(3000), slice(3500, 8000))]
     xr.testing.assert_equal(result, xr.concat(apart, "time"))
+
+
+@pytest.mark.parametrize(("old", "new"), [(512, 200), (500, 128), (250, 249), (200, 50), (9, 9)])
+def test_an_offset_passes_through_downsampling_unchanged(old, new):
+    noise = X[1:2, :9000]
+    plain, raised = (downsample(recording(noise + offset, old), new) for offset in (0, 4e4))
+    assert_allclose(raised.signal - plain.signal, 4e4, rtol=1e-13)
 
 
 def test_a_short_jump_outlives_downsampling():

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from datetime import timedelta
 from fractions import Fraction
+from functools import lru_cache
 from typing import Unpack
 
 import numpy as np
@@ -32,7 +33,8 @@ def downsample(
 ) -> Shape:
     """Lower the sampling rate, after removing the frequencies that it cannot hold. Lazy.
 
-    This is `scipy.signal.resample_poly`, whose filter shifts nothing in time. The first sample
+    This is `scipy.signal.resample_poly`, whose filter shifts nothing in time, with the weights of
+    each new sample scaled to a sum of 1, so that an offset passes unchanged. The first sample
     keeps its time. A missing value makes about 10 new samples on each side of it missing. Where
     100 or more samples in a row are equal, the result is constant as well.
 
@@ -135,9 +137,25 @@ class _Polyphase:
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         from scipy.signal import resample_poly
 
+        if self.ratio == 1:
+            return samples
         rows = samples.reshape(-1, samples.shape[-1])
-        out = resample_poly(rows, *self.ratio.as_integer_ratio(), axis=-1, padtype="edge")
+        up, down = self.ratio.as_integer_ratio()
+        out = resample_poly(rows, up, down, axis=-1, window=_taps(up, down), padtype="edge")
         for row, slower in zip(rows, out, strict=True):
             for start, stop in flat_runs(row):
                 slower[math.ceil(start * self.ratio) : math.ceil(stop * self.ratio)] = row[start]
         return out.reshape(*samples.shape[:-1], -1)
+
+
+@lru_cache(maxsize=4)
+def _taps(up: int, down: int) -> np.ndarray:
+    """SciPy's own filter, with the same gain at 0 Hz in each of its `up` phases.
+
+    The phases take turns, so unequal gains would turn an offset into a ripple.
+    """
+    from scipy.signal import firwin
+
+    taps = firwin(20 * down + 1, 1 / down, window=("kaiser", 5.0))
+    phases = np.arange(taps.size) % up
+    return taps / (up * np.bincount(phases, taps)[phases])
