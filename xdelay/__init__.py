@@ -27,6 +27,7 @@ from xdelay.measures.sync_index import permutation_entropy, sync_index
 from xdelay.measures.synchronisation import event_delay, event_sync, phase_direction
 from xdelay.measures.transfer import mit, te
 from xdelay.plotting import plot
+from xdelay.preprocessing.anomalies import anomalies
 from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
@@ -35,6 +36,7 @@ __all__ = [
     "Options",
     "ShortWindowWarning",
     "__version__",
+    "anomalies",
     "average_reference",
     "bandpass",
     "bipolar_reference",

@@ -10,8 +10,9 @@ from typing import Any
 import click
 import xarray as xr
 
-from xdelay.cli.options import NAMES, combine
+from xdelay.cli.options import NAMES, PERIODS, combine
 from xdelay.io.opening import open_recording
+from xdelay.preprocessing.anomalies import anomalies
 from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
@@ -60,6 +61,7 @@ _FLAGS = {
     **{keyword: flag for keyword, (flag, _) in _READING.items()},
     "exclude": "--reference-exclude",
     "pairs": "--bipolar-pairs",
+    "period": "--anomalies",
 }
 _PREPROCESSING = [
     click.option(
@@ -83,6 +85,13 @@ _PREPROCESSING = [
         help="Zero-phase filter, in Hz; one edge may be empty.",
     ),
     click.option("--downsample", "new_rate", type=float, metavar="HZ", help="Lower the rate."),
+    click.option(
+        "--anomalies",
+        "cycles",
+        type=PERIODS,
+        metavar="PERIOD",
+        help="Remove the trend and a cycle: year, day, 12.42h, a number of samples, or none.",
+    ),
 ]
 
 reading_options = combine(
@@ -111,6 +120,7 @@ def recording_options(function: Callable[..., None]) -> Any:
         hum: list[float] | None,
         passband: list[float | None] | None,
         new_rate: float | None,
+        cycles: list[Any] | None,
         **keywords: Any,
     ) -> None:
         if reference_exclude is not None and reference != "average":
@@ -129,6 +139,8 @@ def recording_options(function: Callable[..., None]) -> Any:
                 recording = bandpass(recording, passband[0], passband[1])
             if new_rate is not None:
                 recording = downsample(recording, new_rate)
+            for period in cycles or []:
+                recording = anomalies(recording, period)
         function(recording=recording, **keywords)
 
     return reading_options(combine(_PREPROCESSING)(run))

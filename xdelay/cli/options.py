@@ -46,7 +46,23 @@ class _Delays(click.ParamType):
         return delays
 
 
-LENGTH, NAMES, DELAYS = _Length(), _Names(), _Delays()
+class _Periods(click.ParamType):
+    """With commas between them: names, durations, numbers of samples, or none."""
+
+    name = "periods"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[float | str | None]:
+        return [
+            float(item)
+            if re.fullmatch(r"[+-]?\d*\.?\d+", item)
+            else None
+            if item.lower() == "none"
+            else item
+            for item in NAMES.convert(value, param, ctx)
+        ]
+
+
+LENGTH, NAMES, DELAYS, PERIODS = _Length(), _Names(), _Delays(), _Periods()
 
 window = click.option(
     "--window", type=LENGTH, help="Window length: samples, or as in 20.48s.  [default: everything]"

@@ -11,16 +11,34 @@ import numpy as np
 import pandas as pd
 
 from xdelay.core.checks import is_integer
+from xdelay.core.pace import YEAR, Pace
+from xdelay.core.time_units import DAY
 
 Length: TypeAlias = int | np.integer | str | timedelta | np.timedelta64
 Lags: TypeAlias = Length | Iterable[Length]
 
 MOST_LAGS = 100_000
 _DURATION = re.compile(r"-?((\d+(\.\d+)?|\.\d+) ?[a-zA-Zµ]+ ?)+|\d+:\d\d:\d\d(\.\d+)?")
+_BY_CALENDAR = re.compile(r"(-?(?:\d{1,9}(?:\.\d+)?|\.\d+)) ?(week|month|quarter|year)s?", re.I)
+_MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
+
+
+def to_months(value: Any) -> float | None:
+    """The months in a duration such as "12 months" or "2 years"; None for any other value."""
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in ("M", "Y"):
+        return None if np.isnat(value) else float(value / np.timedelta64(1, "M"))
+    match = _BY_CALENDAR.fullmatch(value.strip()) if isinstance(value, str) else None
+    if match is None or match[2].lower() not in _MONTHS_IN:
+        return None
+    return float(match[1]) * _MONTHS_IN[match[2].lower()]
 
 
 def to_seconds(name: str, value: Any) -> float:
-    """The seconds in a duration such as "250ms" or a timedelta."""
+    """The seconds in a duration such as "250ms" or a timedelta. A month is a twelfth of a year."""
+    if (months := to_months(value)) is not None:
+        return months * YEAR / 12
+    if isinstance(value, str) and (weeks := _BY_CALENDAR.fullmatch(value.strip())):
+        return float(weeks[1]) * 7 * DAY
     # pandas would read a bare number as nanoseconds, and "1,5s" or "1 5s" as 15 s.
     is_text = isinstance(value, str) and _DURATION.fullmatch(value.strip())
     if is_text or isinstance(value, timedelta | np.timedelta64):
@@ -32,23 +50,37 @@ def to_seconds(name: str, value: Any) -> float:
                 return float(seconds)
     raise ValueError(
         f"{name}={value!r} is no length: give whole samples as an integer, or a duration with "
-        "its unit, such as '250ms' or '20.48s'."
+        "its unit, such as '250ms', '20.48s' or '12 months'."
     )
 
 
-def to_samples(name: str, value: Any, rate: float | None, lowest: int = 1) -> int:
+def in_samples(name: str, value: Any, pace: Pace | float | None) -> float:
+    """A duration in samples, not rounded. `pace` is a recording's, or only a sampling rate."""
+    rate, per_year = pace if isinstance(pace, Pace) else (pace, None)
+    if per_year is not None and (months := to_months(value)) is not None:
+        return months * per_year / 12
+    seconds = to_seconds(name, value)
+    if rate is not None:
+        return seconds * rate
+    if per_year is not None:
+        raise ValueError(
+            f"{name}={value!r} is a fixed duration, but the samples follow the months, which "
+            f"differ in length: give {name} in months, as in '12 months', or in samples."
+        )
+    raise ValueError(
+        f"{name}={value!r} is a duration, but the sampling rate is unknown: give "
+        f"sampling_rate=, or {name} in samples."
+    )
+
+
+def to_samples(name: str, value: Any, pace: Pace | float | None, lowest: int = 1) -> int:
     """An integer as it is; a duration rounded to the nearest sample, halves upwards."""
     if is_integer(value):
         samples, note = int(value), ""
     else:
-        seconds = to_seconds(name, value)
-        if rate is None:
-            raise ValueError(
-                f"{name}={value!r} is a duration, but the sampling rate is unknown: give "
-                f"sampling_rate=, or {name} in samples."
-            )
-        samples = math.floor(round(seconds * rate, 6) + 0.5)
-        note = f" ({samples} samples at {rate:g} Hz)"
+        samples = math.floor(round(in_samples(name, value, pace), 6) + 0.5)
+        rate = pace.rate if isinstance(pace, Pace) else pace
+        note = f" ({samples} samples{f' at {rate:g} Hz' if rate else ''})"
     if samples < lowest:
         raise ValueError(
             f"{name}={value!r}{note} is too short: it must be at least {lowest} "
@@ -57,7 +89,7 @@ def to_samples(name: str, value: Any, rate: float | None, lowest: int = 1) -> in
     return samples
 
 
-def to_lags(name: str, value: Any, rate: float | None, lowest: int = 1) -> np.ndarray:
+def to_lags(name: str, value: Any, pace: Pace | float | None, lowest: int = 1) -> np.ndarray:
     """One lag, or an increasing sequence of them, as an array of samples."""
     if hasattr(value, "__array__"):
         value = np.atleast_1d(np.asarray(value))
@@ -65,7 +97,7 @@ def to_lags(name: str, value: Any, rate: float | None, lowest: int = 1) -> np.nd
         value = [value]
     lags: list[int] = []
     for item in value:
-        lags.append(to_samples(name, item, rate, lowest))
+        lags.append(to_samples(name, item, pace, lowest))
         if len(lags) > MOST_LAGS or lags[-1] > 2**62:
             raise ValueError(f"{name} is too large: give at most {MOST_LAGS:,} lags in a window.")
         if len(lags) > 1 and lags[-1] <= lags[-2]:

@@ -13,6 +13,7 @@ from xarray.indexes import PandasMultiIndex
 
 from xdelay.core.channels import listing
 from xdelay.core.clock import regular_time
+from xdelay.core.pace import Pace, pace_of
 from xdelay.core.timeline import Timeline, check_rate, read_timeline
 
 Data: TypeAlias = xr.Dataset | xr.DataArray
@@ -35,6 +36,10 @@ class Recording:
     @property
     def rate(self) -> float | None:
         return self.timeline.rate
+
+    @property
+    def pace(self) -> Pace:
+        return pace_of(self.timeline)
 
     @property
     def size(self) -> int:

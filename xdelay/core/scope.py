@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.cutting import cut_windows
 from xdelay.core.durations import Length
+from xdelay.core.pace import Pace
 from xdelay.core.recording import Data, Recording, as_recording, label_array
 from xdelay.core.windows import Windows, place_windows
 
@@ -69,6 +70,10 @@ class Scope:
     @property
     def rate(self) -> float | None:
         return self.recording.rate
+
+    @property
+    def pace(self) -> Pace:
+        return self.recording.pace
 
     @property
     def length(self) -> int:

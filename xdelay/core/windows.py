@@ -35,7 +35,7 @@ def place_windows(recording: Recording, window: Length | None, step: Length | No
                 f"{np.diff(edges).max()} samples), or select one stretch."
             )
         return Windows(np.zeros(1, np.int64), recording.size, recording.size, precut)
-    length = to_samples("window", window, recording.rate)
+    length = to_samples("window", window, recording.pace)
     if precut:
         if length == recording.size and step is None:
             return place_windows(recording, None, None)
@@ -43,7 +43,7 @@ def place_windows(recording: Recording, window: Length | None, step: Length | No
             f"window={window!r} was given, but the data already has a 'window' dimension, of "
             f"{recording.size} samples each. Leave window= out, or rename that dimension."
         )
-    stride = length if step is None else to_samples("step", step, recording.rate)
+    stride = length if step is None else to_samples("step", step, recording.pace)
     longest = int(np.diff(edges).max())
     if length > longest:
         whole = "the recording" if edges.size == 2 else "the longest stretch without a gap"

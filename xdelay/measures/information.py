@@ -270,7 +270,7 @@ def _choose(
     radius: float | None,
     theiler: Length | None,
 ) -> _Bins | _Sums:
-    steps = to_samples("max_delay", max_delay, scope.rate)
+    steps = to_samples("max_delay", max_delay, scope.pace)
     check_choice("estimator", estimator, get_args(Estimator))
     check_estimator_takes("bins", bins, estimator, ["bins"])
     check_estimator_takes("radius", radius, estimator, ["correlation_sum"])
@@ -282,7 +282,7 @@ def _choose(
                 f"least {steps + 2}. Make it smaller, or use a longer window."
             )
         return _Bins(steps, check_bins(bins))
-    apart = sums.THEILER if theiler is None else to_samples("theiler", theiler, scope.rate, 0)
+    apart = sums.THEILER if theiler is None else to_samples("theiler", theiler, scope.pace, 0)
     sums.check_rows(scope, steps, apart, f"max_delay={steps}")
     return _Sums(steps, sums.RADIUS if radius is None else check_radius(radius), apart)
 

@@ -135,7 +135,7 @@ def reconstruction(
     )
     shape = scope.count_pooled(pool), scope.length
     discrete = check_flag("discrete", discrete)
-    spacing = (1 if discrete else None) if is_auto(lag) else to_samples("lag", lag, scope.rate)
+    spacing = (1 if discrete else None) if is_auto(lag) else to_samples("lag", lag, scope.pace)
     longest = _check_rows(settings, shape, spacing)
     covariates = scope.find_given(given)
     per_target, per_pair = _estimate_seconds(settings, shape, spacing or min(2, longest))
@@ -173,9 +173,9 @@ def _plain_order(order: float) -> float | str:
 
 def _check_delays(scope: Scope, u: Lags | None, max_delay: Length) -> np.ndarray:
     delays: Any = (
-        range(to_samples("max_delay", max_delay, scope.rate) + 1)
+        range(to_samples("max_delay", max_delay, scope.pace) + 1)
         if u is None
-        else to_lags("u", u, scope.rate, lowest=0)
+        else to_lags("u", u, scope.pace, lowest=0)
     )
     if len(delays[: _MOST_DELAYS + 1]) > _MOST_DELAYS:
         raise ValueError(

@@ -79,9 +79,9 @@ def interdependence(
     True
     """
     scope = make_scope(recording, **options)
-    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
+    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.pace)
     k = check_integer("k", k, 1, _MOST_NEIGHBOURS)
-    theiler = to_samples("theiler", theiler, scope.rate, lowest=0)
+    theiler = to_samples("theiler", theiler, scope.pace, lowest=0)
     lost = (m - 1) * spacing + theiler + k - 1
     check_rows(scope, lost, theiler, f"m={m}, lag={spacing}, k={k}")
     n = scope.length
@@ -152,8 +152,8 @@ def recurrence(
     True
     """
     scope = make_scope(recording, **options)
-    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.rate)
-    radius, theiler = check_radius(radius), to_samples("theiler", theiler, scope.rate, lowest=0)
+    m, spacing = check_integer("m", m, 1, MOST_DIMENSIONS), to_samples("lag", lag, scope.pace)
+    radius, theiler = check_radius(radius), to_samples("theiler", theiler, scope.pace, lowest=0)
     check_rows(scope, (m - 1) * spacing, theiler, f"m={m}, lag={spacing}")
     sweep = seconds_per_sweep(scope.length, m, radius)
     measure = Measure(

@@ -108,7 +108,7 @@ def ste(
 
 def check_embedding(scope: Scope, m: int, lag: Length) -> tuple[int, int, int]:
     """Return m, the lag in samples, and how many symbols a window then holds."""
-    m, spacing = check_integer("m", m, MIN_M, MAX_M), to_samples("lag", lag, scope.rate)
+    m, spacing = check_integer("m", m, MIN_M, MAX_M), to_samples("lag", lag, scope.pace)
     longest = (scope.length - 3) // (m - 1)
     if longest < 1:
         raise ValueError(
@@ -126,9 +126,9 @@ def _check_lags(
     scope: Scope, n_symbols: int, name: str, given: Lags | None, max_delay: Length
 ) -> np.ndarray:
     if given is None:
-        name, last = "max_delay", to_samples("max_delay", max_delay, scope.rate)
+        name, last = "max_delay", to_samples("max_delay", max_delay, scope.pace)
     else:
-        lags = to_lags(name, given, scope.rate)
+        lags = to_lags(name, given, scope.pace)
         last = int(lags[-1])
     if last >= n_symbols:
         raise ValueError(

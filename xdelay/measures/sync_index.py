@@ -68,8 +68,8 @@ def sync_index(
     """
     scope = make_scope(recording, **options)
     m, spacing, n_symbols = check_embedding(scope, m, lag)
-    length = to_samples("subwindow", subwindow, scope.rate, lowest=2)
-    step = to_samples("substep", substep, scope.rate)
+    length = to_samples("subwindow", subwindow, scope.pace, lowest=2)
+    step = to_samples("substep", substep, scope.pace)
     if length + step > n_symbols:
         raise ValueError(
             f"subwindow={subwindow!r} and substep={substep!r} need {length + step} symbols, but a "

@@ -75,7 +75,7 @@ def phase_direction(recording: Data, lag: Length = 1, **options: Unpack[Options]
     True
     """
     scope = make_scope(recording, **options)
-    step = to_samples("lag", lag, scope.rate)
+    step = to_samples("lag", lag, scope.pace)
     if scope.length <= step + _N_TERMS:
         raise ValueError(
             f"A window of {scope.length} samples is too short: with lag={step}, the fit of "
