@@ -27,7 +27,7 @@ LENGTHS, WINDOW = (960, 9600), 960
 SNRS = (math.inf, 4.0, 1.0)
 ALPHA = 0.05
 PAIRS = {"xy": {"source": "x", "target": "y"}, "yx": {"source": "y", "target": "x"}}
-FIELDS = ("delay_samples", "significant", "instantaneous", "p_value", "pattern", "at_edge")
+FIELDS = ("delay_samples", "link", "verdict", "p_value", "pattern")
 
 
 def cross_correlation(recording, settings):
@@ -44,8 +44,7 @@ def cross_correlation(recording, settings):
     return {
         pair: {
             "delay_samples": lag if lag >= 0 else math.nan,
-            "significant": lag >= 0 and p_value <= ALPHA,
-            "instantaneous": best == 0,
+            "link": lag > 0 and p_value <= ALPHA,
             "p_value": p_value,
         }
         for pair, lag in [("xy", best), ("yx", -best)]

@@ -1,6 +1,6 @@
 """Scores the runs of methods.py, and prints them as Markdown tables.
 
-A link is *named* if it is significant and not flagged as instantaneous. Shares are means over the
+A link is *named* if `link` is True in its table. Shares are means over the
 cells (system, length, noise), so that a cell with more runs does not weigh more.
 """
 
@@ -15,11 +15,7 @@ MIXED = "real EEG, mixed"
 def score(record):
     """What one run got right and wrong. NaN where the question does not arise."""
     truth = record["truth"]
-    named = {
-        pair: record[pair]["delay_samples"]
-        for pair in ("xy", "yx")
-        if record[pair]["significant"] and not record[pair]["instantaneous"]
-    }
+    named = {pair: record[pair]["delay_samples"] for pair in ("xy", "yx") if record[pair]["link"]}
     errors = {pair: named[pair] - true for pair, true in truth.items() if pair in named}
     # A system without a delay has only a direction to find.
     found = [

@@ -154,7 +154,6 @@ def test_a_delay_at_the_end_of_the_scan_is_marked(one_way, read):
         lambda grid: grid.transpose(*grid.dims[::-1]),
         lambda grid: grid.chunk(tau1=7, window=3, source=1),
         lambda grid: grid.drop_attrs(),
-        lambda grid: grid.where(grid.source == "x"),
     ],
 )
 def test_results_that_were_worked_on(one_way, change):
@@ -162,6 +161,14 @@ def test_results_that_were_worked_on(one_way, change):
     table = xdelay.delays(change(grid))
     assert listed(table) == [("x", "y", 9)]
     assert table.delay_seconds.max() == pytest.approx(9 / 200)
+
+
+def test_a_masked_direction_is_untested_and_the_other_is_read(one_way):
+    grid = xdelay.ste(one_way.sel(channel=["x", "y"]), **EEG).compute()
+    with pytest.warns(UserWarning, match="1 directed pair.* no values in the result"):
+        table = xdelay.delays(grid.where(grid.source == "x"))
+    assert listed(table) == [("x", "y", 9)]
+    assert table.verdict.values.tolist() == [["none", "link"], ["untested", "none"]]
 
 
 def test_values_depend_neither_on_chunks_nor_on_other_channels(one_way):
@@ -175,7 +182,8 @@ def test_values_depend_neither_on_chunks_nor_on_other_channels(one_way):
 def test_unusable_windows_count_for_nothing(one_way):
     holed = one_way.copy()
     holed[0, 12_500::1000], holed[2] = np.nan, 0
-    table = xdelay.links(holed, n_surrogates=2, **EEG)
+    with pytest.warns(UserWarning, match="'z': no window in which"):
+        table = xdelay.links(holed, n_surrogates=2, **EEG)
     expected = xdelay.links(one_way[:2, :12_000], n_surrogates=2, **EEG)
     xr.testing.assert_allclose(table.sel(source=["x", "y"], target=["x", "y"]), expected)
     assert table.p_value.sel(source="z").isnull().all()

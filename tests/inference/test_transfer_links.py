@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import xdelay
 from xdelay import systems
-from xdelay.inference.methods.te.significance import Permutations
+from xdelay.inference.nulls.tails import permutation_p_values
 
 LINK = {"sources": "x", "targets": "y"}
 LINEAR = {"estimator": "gaussian", "max_delay": 10}
@@ -97,7 +97,7 @@ def test_case_ii():
     found = pair(table)
     assert (found["delay_samples"], found["significant"]) == (20, True)
     assert found["strength"] == pytest.approx(0.2, abs=0.02)
-    assert found["p_value"] == 1 / 10_000
+    assert found["p_value"] < 1e-10
     # The source's own memory leaves a trace one sample to either side.
     assert {20} <= set(found["u"][found["profile_significant"]].values) <= {19, 20, 21}
     assert found["profile"].sel(u=20) > found["band_upper"].sel(u=20)
@@ -107,11 +107,18 @@ def test_case_ii():
 
 
 @pytest.mark.parametrize("pool", [None, "trial"])
-def test_a_surrogate_pairs_each_target_with_the_next_source(pool):
+def test_a_surrogate_pairs_each_target_with_the_sources_of_other_trials(pool):
     samples = linked(4, 2, 120)
-    options = {"u": [1, 4], "pool": pool, "dtype": "float64", **LINK}
+    options = {
+        "u": [4],
+        "estimator": "symbolic",
+        "m": 2,
+        "pool": pool,
+        "dtype": "float64",
+        **LINK,
+    }
     table = xdelay.links(recording(samples, "trial"), "te", n_surrogates=2, **options).squeeze()
-    moved = [np.stack([np.roll(samples[:, 0], -s, axis=0), samples[:, 1]], axis=1) for s in (1, 2)]
+    moved = [np.stack([np.roll(samples[:, 0], -s, axis=0), samples[:, 1]], axis=1) for s in (1, -1)]
     by_chance = xdelay.te(recording(np.array(moved), "copy", "trial"), **options).sel(u=4).mean()
     assert table["peak"] - table["strength"] == pytest.approx(float(by_chance), abs=1e-12)
 
@@ -124,14 +131,9 @@ def test_permutations_approach_the_exact_test():
     halves = np.array([pooled[list(c)].mean(axis=0) for c in itertools.combinations(range(12), 6)])
     differences = 2 * (halves - pooled.mean(axis=0))
     observed = real.mean(axis=0) - drawn.mean(axis=0) - 1e-12
-    permutations = Permutations(9999, 9999, 0)
-    verdict = permutations.against_surrogates(real, drawn, 0.05)
-    exact = (differences >= observed).mean(axis=0)
-    np.testing.assert_allclose(verdict.p_values, exact, atol=0.015)
-    assert verdict.p_value == pytest.approx(
-        (differences.max(1) >= observed.max()).mean(), abs=0.015
-    )
-    assert permutations.exceeds(real[:, 0], drawn[:, 0]) == pytest.approx(exact[0], abs=0.015)
+    p_value, p_values = permutation_p_values(real, drawn, 9999, 0)
+    np.testing.assert_allclose(p_values, (differences >= observed).mean(axis=0), atol=0.015)
+    assert p_value == pytest.approx((differences.max(1) >= observed.max()).mean(), abs=0.015)
 
 
 @pytest.mark.parametrize("shape", [(10, 2, 100), (1, 2, 300)])
@@ -192,7 +194,8 @@ def test_a_bad_trial_costs_only_itself(trials):
     kept = pair(xdelay.te(signal.drop_isel(trial=1), **LINEAR)).sel(u=4).mean()
     assert found["peak"] == pytest.approx(float(kept), rel=1e-5)
     samples[:, 0] = 0
-    assert xdelay.links(signal, "te", **LINEAR)["p_value"].isnull().all()
+    with pytest.warns(UserWarning, match="'x': no window in which the signal varies"):
+        assert xdelay.links(signal, "te", **LINEAR)["p_value"].isnull().all()
 
 
 @pytest.mark.parametrize("shape", [(10, 2, 300), (1, 2, 2000)])
@@ -229,8 +232,9 @@ def test_groups_have_their_own_delays():
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        ({"n_surrogates": 1}, "n_surrogates=1"),
-        ({"n_surrogates": 5}, "from 2 to 4"),
+        ({"n_surrogates": 0}, "n_surrogates=0"),
+        ({"n_surrogates": 1, "pool": "trial"}, "n_surrogates=1"),
+        ({"surrogates": "windows"}, "surrogates='windows'"),
         ({"n_permutations": 0}, "n_permutations=0"),
         ({"shift_test": "none"}, "shift_test='none'"),
         ({"local": True}, "local=True"),

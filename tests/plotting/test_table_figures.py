@@ -50,7 +50,7 @@ def test_arrows_run_from_source_to_target_with_their_delays():
     ax = plot(table_of(list("abcd"), {(0, 1): [12], (1, 0): [5], (3, 1): [6, 17]}))
     assert arrows(ax, "abcd") == [("a", "b"), ("b", "a"), ("d", "b")]
     assert [text.get_text() for text in ax.texts] == [*"abcd", "60", "25", "30, 85"]
-    assert ax.get_title() == "3 untested links, delays in ms"
+    assert ax.get_title() == "3 links without p-values, delays in ms"
 
 
 def test_only_significant_links_are_drawn_and_mixing_is_set_apart():
@@ -143,5 +143,5 @@ def test_a_crowded_network_says_what_it_leaves_out():
     links = {pair: [5] for pair in itertools.combinations(range(13), 2)}
     ax = plot(table_of(list(range(13)), links))
     assert arrows(ax, range(13)) == list(links)[:60]
-    assert "78 untested links" in ax.get_title()
+    assert "78 links without p-values" in ax.get_title()
     assert "the 60 strongest" in ax.get_title()

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from xdelay._version import __version__
+from xdelay.inference import untested
 from xdelay.io.urls import reaching
 
 _COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "plot"]
@@ -29,6 +30,7 @@ class _Commands(click.Group):
         try:
             with warnings.catch_warnings(), reaching("the storage"):
                 warnings.showwarning = _show_warning
+                warnings.filterwarnings("always", untested.WARNING)  # Part of the answer.
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise

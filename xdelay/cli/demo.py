@@ -40,10 +40,10 @@ def command(output: str, seed: int) -> None:
 
 def _comparison(truth: pd.DataFrame, table: xr.Dataset) -> str:
     """Every pair that is linked or was called so, whether or not the two agree."""
-    found = table[["delay_seconds", "p_value", "significant"]].to_dataframe()
+    found = table[["delay_seconds", "p_value", "link"]].to_dataframe()
     found["true"] = truth.set_index(["source", "target"])["delay_seconds"]
-    found["delay_seconds"] = found["delay_seconds"].where(found["significant"])
-    listed = found[found["significant"] | found["true"].notna()]
+    found["delay_seconds"] = found["delay_seconds"].where(found["link"])
+    listed = found[found["link"] | found["true"].notna()]
 
     def milliseconds(seconds: float) -> str:
         return "none" if pd.isna(seconds) else f"{1000 * seconds:.0f} ms"

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from xdelay.inference.verdicts import COLUMNS, DOUBTS, VERDICTS
+
 _FLAGS = {
-    "instantaneous": "the pair shares a signal at zero lag, which can look like a link",
-    "at_edge": "the true delay may lie beyond the scan; try a larger --max-delay",
     "cascade": "the delays along another path add up to this one",
     "common_drive": "a third channel drives both, with delays that differ by this one",
 }
@@ -23,23 +23,30 @@ def to_rows(table: xr.Dataset) -> pd.DataFrame:
     keep = ~is_self | rows["delay_samples"].notna() | rows["p_value"].notna()
     if "rank" in rows:
         keep &= (rows["rank"] == 1) | rows["delay_samples"].notna()
-    return rows[keep]
+    last = [name for name in COLUMNS if name in rows]  # Earlier columns keep their places.
+    return rows.loc[keep, [*rows.columns.drop(last), *last]]
 
 
 def as_text(table: xr.Dataset, everything: bool) -> str:
     rows = to_rows(table)
     pairs = rows[rows["rank"] == 1] if "rank" in rows else rows
-    shown = rows if everything else rows[rows["significant"]]
-    shown = shown.sort_values("p_value", kind="stable")
-    tested = pairs["p_value"].notna() | pairs["strength"].notna() | pairs["significant"]
+    shown = rows if everything else rows[rows["link"]]
+    shown = shown.sort_values(["link", "p_value"], ascending=[False, True], kind="stable")
+    counts = pairs["verdict"].value_counts()
+    tested, n_links = len(pairs) - counts.get("untested", 0), counts.get("link", 0)
     lines = [*_aligned(_columns(shown, table)), ""] if len(shown) else []
-    lines.append(f"{pairs['significant'].sum()} of {tested.sum()} directed pairs are significant.")
+    lines.append(
+        f"{n_links} of {tested} directed pairs {'is a link' if n_links == 1 else 'are links'}."
+    )
     if comment := table["significant"].attrs.get("comment"):
         lines.append(comment)
-    if not tested.all():
-        lines.append(f"{(~tested).sum()} more could not be tested.")
-    if mixed := (pairs["instantaneous"] & ~pairs["significant"]).sum():
-        lines.append(f"{mixed} of the others may share a signal at zero lag.")
+    if tested < len(pairs):
+        lines.append(f"{len(pairs) - tested} more could not be tested.")
+    if doubts := [doubt for doubt in DOUBTS if doubt in counts]:
+        lines.append(
+            "Set apart as doubtful:" if everything else "Set apart as doubtful (--all lists them):"
+        )
+        lines += [f"  {counts[doubt]} {doubt}: {VERDICTS[doubt]}." for doubt in doubts]
     lines += [
         f"{flag}: {meaning}."
         for flag, meaning in _FLAGS.items()
@@ -97,8 +104,12 @@ def _columns(rows: pd.DataFrame, table: xr.Dataset) -> dict[str, list[str]]:
     columns["p"] = [
         "<1e-10" if p < 1e-10 else "-" if pd.isna(p) else f"{p:.2g}" for p in rows["p_value"]
     ]
-    if not rows["significant"].all():
-        columns["significant"] = ["yes" if value else "no" for value in rows["significant"]]
+    columns["sign"] = [{1: "+", -1: "-"}.get(sign, "") for sign in rows["sign"]]
+    if not rows["link"].all():
+        columns["verdict"] = [
+            verdict if pd.isna(period) else f"{verdict}, every {period:.4g} samples"
+            for verdict, period in zip(rows["verdict"], rows["period_samples"], strict=True)
+        ]
     columns["pattern"] = rows["pattern"].tolist()
     columns["flags"] = [
         ", ".join(

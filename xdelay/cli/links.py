@@ -11,13 +11,10 @@ from xdelay.cli.inputs import recording_options
 from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.progress import showing_progress
 from xdelay.inference.links import links
+from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.results.graph import indirect_links
 
-_METHODS = {
-    "ste": ste.OPTIONS,
-    "te": [*te.OPTIONS, *te.LINK_OPTIONS],
-    "reconstruction": reconstruction.OPTIONS,
-}
+_OPTIONS = [*ste.OPTIONS, *te.OPTIONS, *te.LINK_OPTIONS, *reconstruction.OPTIONS]
 _COMMON = [
     options.window,
     options.step,
@@ -26,6 +23,11 @@ _COMMON = [
     click.option("--alpha", type=float, help="False discovery rate.  [default: 0.05]"),
     click.option("--n-delays", type=int, help="Delays to list for a link.  [default: 1]"),
     click.option("--confidence", type=float, help="Of the intervals.  [default: 0.95]"),
+    click.option(
+        "--surrogates",
+        type=click.Choice(["auto", "trials", "shift"]),
+        help="Shuffle trials, or rotate windows.  [default: trials, if there are 3]",
+    ),
     click.option("--n-surrogates", type=int, help="For each window.  [default: by method]"),
     click.option("--seed", type=int, help="Of surrogates and resampling.  [default: 0]"),
 ]
@@ -33,11 +35,10 @@ _COMMON = [
 
 def _method_options() -> dict[options.Decorator, list[str]]:
     """Each option of any method, once, with the methods that take it."""
-    owners: dict[options.Decorator, list[str]] = {}
-    for method, decorators in _METHODS.items():
-        for decorator in decorators:
-            owners.setdefault(decorator, []).append(method)
-    return owners
+    return {
+        decorator: [m for m in METHODS if _parameter(decorator).name in method_named(m).options()]
+        for decorator in _OPTIONS
+    }
 
 
 def _parameter(decorator: options.Decorator) -> Any:
@@ -48,19 +49,17 @@ def _noting_owners(function: Any) -> Any:
     """Add the methods' options, with a help that begins with their methods."""
     for decorator, methods in reversed(_method_options().items()):
         option = decorator(function).__click_params__[-1]
-        if len(methods) < len(_METHODS):
+        if len(methods) < len(METHODS):
             option.help = f"({', '.join(methods)}) {option.help}"
     return function
 
 
 @click.command("links")
 @recording_options
-@click.option("--method", type=click.Choice(list(_METHODS)), default="ste", show_default=True)
+@click.option("--method", type=click.Choice(list(METHODS)), default="ste", show_default=True)
 @click.option("-o", "--output", metavar="FILE.csv", help="Write a row for every pair.")
 @click.option("--plot", "figure", metavar="FILE.png", help="Draw the links (.png, .pdf, .svg).")
-@click.option(
-    "--all", "everything", is_flag=True, help="Also print pairs that are not significant."
-)
+@click.option("--all", "everything", is_flag=True, help="Also print the pairs that are no links.")
 @click.option("--indirect", is_flag=True, help="Flag possible cascades and common drive.")
 @options.combine(_COMMON)
 @_noting_owners
@@ -78,8 +77,10 @@ def command(
     keywords = options.given(keywords)
     for decorator, methods in _method_options().items():
         if (option := _parameter(decorator)).name in keywords and method not in methods:
+            first, *others = methods
+            also = f" It also goes with {' and '.join(others)}." if others else ""
             raise ValueError(
-                f"{option.opts[0]} belongs to --method {' or '.join(methods)}, not to {method}."
+                f"{option.opts[0]} belongs to --method {first}, not to {method}.{also}"
             )
     if output is not None:
         link_table.check_csv_path(output)

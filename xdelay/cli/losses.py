@@ -3,15 +3,13 @@
 from typing import Any
 
 import click
-import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.durations import Length
+from xdelay.core.faults import CONSTANT, MISSING, window_faults
 from xdelay.core.scope import make_scope
-from xdelay.core.tasks import usable
 
-_MISSING, _CONSTANT = 1, 2
 _MOST_LINES = 12
 
 
@@ -26,11 +24,7 @@ def report_lost_windows(
     scope = make_scope(recording, window=window, step=step)
     labels = scope.recording.channels
     chosen = find_channels("channels", channels, labels)
-    windows = scope.cut().data
-    faults = windows.map_blocks(
-        _faults, min_valid, drop_axis=-1, meta=np.empty((0,) * (windows.ndim - 1), np.uint8)
-    )
-    faults = faults.compute().reshape(-1, len(labels))[:, chosen]
+    faults = window_faults(scope, chosen, min_valid).reshape(-1, len(chosen))
     if not faults.any():
         return
     lines = [
@@ -40,7 +34,7 @@ def report_lost_windows(
     by_counts: dict[tuple[int, int], list[Any]] = {}
     for position, column in zip(chosen, faults.T, strict=True):
         if column.any():
-            counts = int((column == _MISSING).sum()), int((column == _CONSTANT).sum())
+            counts = int((column == MISSING).sum()), int((column == CONSTANT).sum())
             by_counts.setdefault(counts, []).append(labels[position])
     worst = sorted(by_counts.items(), key=lambda item: -sum(item[0]))
     for (missing, constant), names in worst[:_MOST_LINES]:
@@ -52,13 +46,3 @@ def report_lost_windows(
             f"  {sum(len(n) for _, n in rest)} more channels: up to {sum(rest[0][0])} each"
         )
     click.echo("\n".join(lines), err=True)
-
-
-def _faults(windows: np.ndarray, min_valid: float) -> np.ndarray:
-    lowest, highest = windows.min(axis=-1), windows.max(axis=-1)
-    complete = np.isfinite(lowest) & np.isfinite(highest)
-    faults = np.where(complete, _CONSTANT * (lowest == highest), _MISSING).astype(np.uint8)
-    for index in zip(*np.nonzero(~complete), strict=True) if min_valid < 1 else ():
-        if np.isfinite(windows[index]).mean() >= min_valid:
-            faults[index] = 0 if usable(windows[index], min_valid) else _CONSTANT
-    return faults

@@ -11,6 +11,7 @@ from xdelay.inference.groups import Grouping, for_each_group
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.reading.pooling import overlap_in
 from xdelay.inference.table import check_not_empty, has_sides, with_sides
+from xdelay.inference.untested import Causes, warn_of_untested
 
 
 def delays(
@@ -61,6 +62,9 @@ def delays(
         evidence, in the measure's units, and `pattern` its shape. `at_edge` says that the delay
         lies at an end of the scan, so that the true one may lie beyond. For `te` and `mit`,
         `strength` is the height above chance, and `peak` the measure's own mean at the delay.
+        `verdict` is "link", "none", "untested", or the reason to doubt a delay, and `link` is True
+        for the first. For "periodic", `period_samples` is the spacing of the profile's peaks.
+        `sign` is 0 where the measure has none.
 
     Examples
     --------
@@ -85,9 +89,12 @@ def delays(
         method = kind(result.isel(group), settings, **keywords)
         evidence = method.from_result()
         mirrored = None if is_square(result) else method.mirror(evidence)
-        return method.finish(tabulate(method, evidence, mirrored), None)
+        return tabulate(method, evidence, mirrored, None, causes)
 
-    return for_each_group(result, by, table_of)
+    causes: Causes = {}
+    table = for_each_group(result, by, table_of)
+    warn_of_untested(table, causes)
+    return table
 
 
 def _method_of(result: xr.DataArray) -> str:

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.checks import check_flag, check_integer
-from xdelay.inference.method import Method, Settings
+from xdelay.inference.method import EVIDENCE, Method, Settings
+from xdelay.inference.reading.rhythm import Spectra, sign_and_period
+from xdelay.inference.survey import Survey, shared_lines
 from xdelay.inference.table import (
     SIDES,
     Readings,
@@ -16,9 +18,19 @@ from xdelay.inference.table import (
     discoveries,
     gathered,
     make_table,
+    strongest,
 )
+from xdelay.inference.untested import (
+    FEWEST_TURNS,
+    TOO_SLOW,
+    Causes,
+    blame,
+    blame_result,
+    blame_samples,
+)
+from xdelay.inference.verdicts import DOUBTS, add_verdicts, echoes, has_evidence
 
-EVIDENCE = 0.05  # The false discovery rate of `delays`.
+_SURE_MIXING = 0.01  # The false discovery rate of "instantaneous" where there is no delay.
 
 
 def check_settings(n_delays: int, confidence: float, profiles: bool, seed: int) -> Settings:
@@ -34,21 +46,90 @@ def is_square(result: xr.DataArray) -> bool:
     return set(result["source"].values.tolist()) == set(result["target"].values.tolist())
 
 
-def tabulate(method: Method, evidence: np.ndarray, mirrored: np.ndarray | None) -> xr.Dataset:
-    """`mirrored` has the sides swapped. Without it, `evidence` holds whatever there is."""
+def tabulate(
+    method: Method,
+    evidence: np.ndarray,
+    mirrored: np.ndarray | None = None,
+    survey: Survey | None = None,
+    causes: Causes | None = None,
+) -> xr.Dataset:
+    """`mirrored` has the sides swapped. Without it, `evidence` holds whatever there is.
+
+    `links` has a `survey` of its recording. Why pairs are untested is added to `causes`.
+    """
     result, settings = method.result, method.settings
     readings = _read_pairs(method, evidence, mirrored)
+    _set_aside_untested(method, readings, survey, {} if causes is None else causes)
     p_value = gathered(result, readings, "p_value")
     if settings.alpha is None:
         # This table shows no p-values, so what chance would give among so many pairs is left out.
-        for index in np.argwhere(np.isfinite(p_value) & ~discoveries(p_value, EVIDENCE)):
-            readings[*index] = replace(readings[*index], found=[])
+        for at in np.argwhere(np.isfinite(p_value) & ~discoveries(p_value, EVIDENCE)):
+            readings[*at] = replace(readings[*at], found=[])
     u = method.u if settings.profiles else None
     table = make_table(result, readings, settings.n_delays, u, method.with_peak, **method.recorded)
-    if settings.alpha is None:
-        return table
     mixed = gathered(result, readings, "instantaneous") == 1
-    return add_significance(table, p_value, mixed, settings.alpha)
+    if settings.alpha is not None:
+        table = add_significance(table, p_value, mixed, settings.alpha)
+    table = method.finish(table, survey)
+    mixed = table["instantaneous"].values if "instantaneous" in table else mixed
+
+    # Mixing needs no delay to be told, but it has to be as sure as a link would.
+    found = has_evidence(table)
+    mixed = mixed & (found | discoveries(gathered(result, readings, "at_zero"), _SURE_MIXING))
+    doubts = {doubt: np.zeros_like(found) for doubt in DOUBTS}
+    doubts |= {"instantaneous": mixed, "echo": found & echoes(table)}
+    sign, period = (gathered(result, readings, name) for name in ("sign", "period"))
+    if survey is not None:
+        delay = np.where(found, strongest(table["delay_samples"]), np.where(mixed, 0, np.nan))
+        _correlate(survey, method, delay, sign, period)
+    doubts["periodic"] = (found | mixed) & np.isfinite(period)
+    for index, reading in readings.items():
+        if reading.doubt and found[index]:
+            doubts[reading.doubt][index] = True
+    return add_verdicts(table, doubts, np.isnan(sign), np.nan_to_num(sign), period)
+
+
+def _set_aside_untested(
+    method: Method, readings: Readings, survey: Survey | None, causes: Causes
+) -> None:
+    """Drop the readings that rest on too few independent samples, and explain all that lack."""
+    result, given = method.result, method.parameters.get("given") or []
+    sources, targets = (result[side].values.astype(object) for side in SIDES)
+    asked = sources[:, None] != targets
+    asked &= ~np.isin(sources.astype(str), given)[:, None] & ~np.isin(targets.astype(str), given)
+    lost = asked & np.isnan(gathered(result, readings, "n_windows"))
+    if survey is None:
+        blame_result(causes, lost, result)
+        return
+    scope = survey.scope
+    if lost.any():
+        blame_samples(causes, lost, survey, method.parameters.get("min_valid"))
+    length = scope.length * scope.count_pooled(method.parameters.get("pool"))
+    for (*entry, row, column), reading in list(readings.items()):
+        samples = length * max(1, reading.n_windows / method.settings.overlap)
+        pair = scope.sources[row], scope.targets[column]
+        if slow := [c for c in pair if survey.turns[*entry, c] * samples < FEWEST_TURNS]:
+            blame(causes, TOO_SLOW, (scope.recording.channels[c] for c in slow))
+            del readings[*entry, row, column]
+
+
+def _correlate(
+    survey: Survey, method: Method, delay: np.ndarray, sign: np.ndarray, period: np.ndarray
+) -> None:
+    """Fill in `sign` and `period` for the pairs that have a `delay`."""
+    scope, lines = survey.scope, survey.lines.values
+    spectra: dict[int, Spectra] = {}
+    for entry in np.ndindex(survey.shape):
+        spectra.clear()
+        for row, column in np.argwhere(np.isfinite(delay[entry])):
+            index, pair = (*entry, row, column), (scope.sources[row], scope.targets[column])
+            for channel in set(pair) - spectra.keys():
+                spectra[channel] = Spectra(survey.samples(entry)[channel], method.lag)
+            shared = shared_lines(lines[*entry, pair[0]], lines[*entry, pair[1]])
+            slope, period[index] = sign_and_period(
+                spectra[pair[0]], spectra[pair[1]], round(delay[index]), shared.size > 0
+            )
+            sign[index] = sign[index] or slope
 
 
 def _read_pairs(method: Method, evidence: np.ndarray, mirrored: np.ndarray | None) -> Readings:

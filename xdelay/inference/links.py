@@ -1,8 +1,10 @@
 """`links`: from a recording to a table of delays with p-values."""
 
 import inspect
+import re
+import textwrap
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -10,9 +12,11 @@ from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.inference.driver import check_settings, is_square, tabulate
 from xdelay.inference.groups import Grouping, for_each_group
-from xdelay.inference.method import method_named
+from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.reading.pooling import overlap_of
+from xdelay.inference.survey import Survey
 from xdelay.inference.table import SIDES, check_share
+from xdelay.inference.untested import Causes, warn_of_untested
 
 
 def links(
@@ -25,21 +29,22 @@ def links(
     n_delays: int = 1,
     confidence: float = 0.95,
     profiles: bool = False,
+    surrogates: Literal["auto", "trials", "shift"] = "auto",
+    n_surrogates: int | None = None,
     **measure_keywords: Any,
 ) -> xr.Dataset:
     """Which channel drives which, how late, and whether chance could explain it.
 
-    Computes a measure, reads its delays as `delays` does, and tests each pair against surrogates.
-    With "ste", a direction has a delay if its own p-value is at most `alpha`, so select by
-    `significant`. With "reconstruction" the bounds are heuristic, and unless `n_surrogates` is
-    given, `p_value` is NaN and `significant` is not corrected for the number of pairs.
+    Computes a measure, reads its delays as `delays` does, tests each pair against surrogates, and
+    gives it a verdict. Select by `link`. With "reconstruction" the bounds are heuristic, and
+    without trials or `n_surrogates` there are no p-values and no correction over the pairs.
 
     Parameters
     ----------
     recording
         A Dataset or DataArray of channels over time.
     method
-        "ste", "te", "mit" or "reconstruction".
+        One of those under Notes.
     alpha
         The false discovery rate over the pairs (of each group, and of each entry of any further
         dimension).
@@ -50,18 +55,36 @@ def links(
     profiles
         Add `profile`, the evidence for each delay `u`, and `band_lower` and `band_upper`, between
         which it stays for surrogates.
+    surrogates
+        "trials" pairs each target with the source of other trials, which keeps whatever is locked
+        to a stimulus. "shift" rotates the source within each window. "auto" takes trials if there
+        are at least three.
+    n_surrogates
+        For each window; with trials, at most as many as there are other trials. By default a pair
+        gets about 24 in all, or 12 with the slow estimators, and at least one for each window.
     **measure_keywords
-        Those of the measure, such as `window`, `m`, `lag` and `max_delay`, and `n_surrogates`.
+        `window`, `step`, `sources`, `targets` and the other keywords of `Options`, and those of
+        the method, which are listed under Notes.
 
     Returns
     -------
     xarray.Dataset
-        The variables of `delays` (for "te" and "mit" with `peak`, the measure's own mean at the
-        delay), and three more. `p_value` accounts for the scan over delays but not for the number
-        of pairs; it is never zero, and NaN for a pair without a usable window.
-        `significant` is the verdict after the correction of Benjamini and Hochberg.
+        The variables of `delays`, and three more. `p_value` accounts for the scan over delays but
+        not for the number of pairs; it is never zero, and NaN for a pair that is untested.
+        `significant` says whether it passes the correction of Benjamini and Hochberg.
         `instantaneous` marks a pair that shares a signal at zero lag, as from volume conduction
-        or a common reference, which can look like a directed link.
+        or a common reference. `link` is True for the significant pairs that no `verdict` sets
+        apart as "periodic", "instantaneous", "edge" or "echo". `sign` is that of the pair's
+        correlation at the delay, or 0 if that is unclear.
+
+    Warns
+    -----
+    UserWarning
+        Once, if any pair is "untested", with the channels, the cause and the remedy.
+
+    Notes
+    -----
+    {methods}
 
     Examples
     --------
@@ -69,7 +92,7 @@ def links(
     >>> x, noise = np.random.default_rng(0).normal(size=(2, 4000))
     >>> rec = xr.Dataset({"x": ("time", x), "y": ("time", np.roll(x, 7) + noise)})
     >>> table = xdelay.links(rec, window=500).to_dataframe()
-    >>> table.query("significant").delay_samples.to_dict()
+    >>> table.query("link").delay_samples.to_dict()
     {('x', 'y'): 7.0}
     """
     if set(SIDES) <= set(getattr(recording, "dims", ())):
@@ -85,18 +108,39 @@ def links(
     result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
     shared = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
     whole = make_scope(recording, **shared)
-    settings = replace(settings, alpha=check_share("alpha", alpha), overlap=overlap_of(whole))
+    settings = replace(
+        settings,
+        alpha=check_share("alpha", alpha),
+        overlap=overlap_of(whole),
+        surrogates=surrogates,
+        n_surrogates=n_surrogates,
+    )
 
     def table_of(group: dict[Any, Any]) -> xr.Dataset:
-        scope = _narrowed(whole, group)
         chosen = kind(result.isel(group, missing_dims="ignore"), settings, **options)
-        evidence, mirrored = chosen.from_recording(scope, keywords), None
+        survey = Survey(_narrowed(whole, group), keywords.get("pool"))
+        evidence, mirrored = chosen.from_recording(survey, keywords), None
         if kind.both_ways and not is_square(result):
-            swapped = replace(scope, sources=scope.targets, targets=scope.sources)
-            mirrored = chosen.from_recording(swapped, keywords)
-        return chosen.finish(tabulate(chosen, evidence, mirrored), scope)
+            mirrored = chosen.from_recording(survey.swapped(), keywords)
+        return tabulate(chosen, evidence, mirrored, survey, causes)
 
-    return table_of({}) if by is None else for_each_group(whole.cut(), by, table_of)
+    causes: Causes = {}
+    table = table_of({}) if by is None else for_each_group(whole.cut(), by, table_of)
+    warn_of_untested(table, causes)
+    return table
+
+
+def _methods_help(indent: str) -> str:
+    paragraphs = []
+    for name in METHODS:
+        kind = method_named(name)
+        options = ", ".join(f"`{key}={value!r}`" for key, value in kind.options().items())
+        text = f'With `method="{name}"`: {options}. See `{name}` for their meaning. {kind.__doc__}'
+        paragraphs.append(textwrap.fill(" ".join(text.split()), 96))
+    return textwrap.indent("\n\n".join(paragraphs), indent)
+
+
+links.__doc__ = re.sub(r"( *){methods}", lambda found: _methods_help(found[1]), links.__doc__ or "")
 
 
 def _narrowed(scope: Scope, group: dict[Any, Any]) -> Scope:

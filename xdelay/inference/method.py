@@ -1,6 +1,7 @@
 """What a method of finding delays must offer, and the list of methods."""
 
 import importlib
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import xarray as xr
 
 from xdelay.core.channels import listing
 from xdelay.core.engine import parameters_of
-from xdelay.core.scope import Scope
+from xdelay.inference.survey import Survey
 from xdelay.inference.table import Reading
 
 # By the name of their measure: a module in methods/, and its class.
@@ -21,6 +22,7 @@ METHODS = {
     "mit": "te.Momentary",
     "reconstruction": "reconstruction.Reconstruction",
 }
+EVIDENCE = 0.05  # The false discovery rate of `delays`.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Settings:
     seed: int = 0
     alpha: float | None = None
     overlap: float = 1.0
+    surrogates: str = "auto"
+    n_surrogates: int | None = None
 
 
 class Method(ABC):
@@ -49,17 +53,31 @@ class Method(ABC):
     both_ways: ClassVar[bool] = False  # Whether the two directions of a pair are read together.
     with_peak: ClassVar[bool] = False  # Whether the table has the column `peak`.
     u: np.ndarray
+    lag = 1  # Between the samples that the measure compares.
 
     def __init__(self, result: xr.DataArray, settings: Settings) -> None:
         self.result, self.settings, self.parameters = result, settings, parameters_of(result)
         self.recorded: dict[str, Any] = {}  # Joins the table's parameters.
+
+    @classmethod
+    def options(cls) -> dict[str, Any]:
+        """The keywords that `links` takes for this method alone, with their defaults."""
+        parameters = {
+            **inspect.signature(cls.measure).parameters,
+            **inspect.signature(cls).parameters,
+        }
+        return {
+            name: p.default
+            for name, p in parameters.items()
+            if p.default is not p.empty and name not in ("seed", "local")
+        }
 
     @abstractmethod
     def from_result(self) -> np.ndarray:
         """The evidence in `result`, which may be stored, selected or derived."""
 
     @abstractmethod
-    def from_recording(self, scope: Scope, keywords: dict[str, Any]) -> np.ndarray:
+    def from_recording(self, survey: Survey, keywords: dict[str, Any]) -> np.ndarray:
         """The evidence with its draws, for the measure's own `keywords`."""
 
     @abstractmethod
@@ -70,8 +88,8 @@ class Method(ABC):
         """The evidence with the sides swapped, if that of a result implies it."""
         return None
 
-    def finish(self, table: xr.Dataset, scope: Scope | None) -> xr.Dataset:
-        """Comments, warnings and further checks. `delays` has no `scope`."""
+    def finish(self, table: xr.Dataset, survey: Survey | None) -> xr.Dataset:
+        """Comments, warnings and further checks. `delays` has no `survey`."""
         return table
 
 

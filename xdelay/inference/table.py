@@ -38,7 +38,9 @@ class Delay(NamedTuple):
 class Reading:
     """One direction of a pair: the delays `found`, strongest first, and what to show `otherwise`.
 
-    `curves` are the variables that `profiles=True` adds.
+    It rests on `n_windows`. `at_zero` is the p-value of a signal shared at zero lag, if known.
+    `doubt` is a verdict against the strongest delay that only its method can give. `sign` and
+    `period` are as in the table, and `curves` are the variables that `profiles=True` adds.
     """
 
     found: list[Delay]
@@ -46,6 +48,11 @@ class Reading:
     p_value: float = math.nan
     instantaneous: bool = False
     curves: dict[str, np.ndarray] = field(default_factory=dict)
+    n_windows: float = math.inf
+    at_zero: float = math.nan
+    doubt: str = ""
+    sign: int = 0
+    period: float = math.nan
 
 
 Readings: TypeAlias = dict[tuple[int, ...], Reading]  # By (..., source, target).
@@ -165,6 +172,11 @@ def _kept(coordinate: xr.DataArray, dims: tuple[Hashable, ...]) -> bool:
     return set(coordinate.dims) <= set(dims) and coordinate.name not in POOLED
 
 
+def strongest(column: xr.DataArray) -> xr.DataArray:
+    """A column at each pair's first delay."""
+    return column.isel(rank=0, missing_dims="ignore", drop=True)
+
+
 def discoveries(p_value: np.ndarray, alpha: float) -> np.ndarray:
     """Which pairs of (..., source, target) pass at the false discovery rate `alpha`."""
     from scipy.stats import false_discovery_control
@@ -186,7 +198,7 @@ def add_significance(
     significant if it has a delay all the same.
     """
     p_value = np.clip(np.asarray(p_value, dtype=np.float64), np.finfo(np.float64).tiny, 1)
-    first = table["delay_samples"].isel(rank=0, missing_dims="ignore")
+    first = strongest(table["delay_samples"])
     significant = first.notnull().values & (discoveries(p_value, alpha) | np.isnan(p_value))
     dims = first.dims
     parameters = {**json.loads(table.attrs["parameters"]), "alpha": alpha}

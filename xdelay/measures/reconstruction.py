@@ -125,6 +125,26 @@ def reconstruction(
     3
     """
     scope = make_scope(recording, **options)
+    measure = describe(
+        scope, u, embedding_dim, order, max_delay, lag, discrete, given, pool, pad, seed
+    )
+    return pairwise(scope, measure)
+
+
+def describe(
+    scope: Scope,
+    u: Lags | None = None,
+    embedding_dim: int | Literal["auto"] = "auto",
+    order: float | Literal["auto"] = "auto",
+    max_delay: Length = 25,
+    lag: Length = "auto",
+    discrete: bool = False,
+    given: Channels | None = None,
+    pool: str | None = None,
+    pad: bool = False,
+    seed: int = 0,
+) -> Measure:
+    """Check the arguments of `reconstruction`, and describe it to the engine."""
     dimension = check_integer_or_auto("embedding_dim", embedding_dim, 1, _MOST_DIMENSIONS)
     settings = Settings(
         _check_delays(scope, u, max_delay),
@@ -139,7 +159,7 @@ def reconstruction(
     longest = _check_rows(settings, shape, spacing)
     covariates = scope.find_given(given)
     per_target, per_pair = _estimate_seconds(settings, shape, spacing or min(2, longest))
-    measure = Measure(
+    return Measure(
         name="reconstruction",
         long_name="reconstruction error",
         units="NRMSE",
@@ -164,7 +184,6 @@ def reconstruction(
         given=covariates,
         pool=pool,
     )
-    return pairwise(scope, measure)
 
 
 def _plain_order(order: float) -> float | str:

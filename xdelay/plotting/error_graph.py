@@ -10,7 +10,8 @@ import xarray as xr
 from xdelay.inference.driver import tabulate
 from xdelay.inference.method import Settings
 from xdelay.inference.methods.reconstruction import Reconstruction
-from xdelay.inference.methods.reconstruction.graphs import pool_graphs
+from xdelay.inference.methods.reconstruction.graphs import Pooled, evidence_of, parts_of
+from xdelay.inference.reading.pooling import overlap_in
 from xdelay.inference.table import SIDES
 from xdelay.plotting import canvas
 
@@ -26,8 +27,10 @@ def draw_error_graph(
     Windows and trials are pooled as `delays` pools them. `result` holds `pair`, and perhaps its
     opposite direction.
     """
-    pooled = pool_graphs(result)
-    table = tabulate(Reconstruction(result, Settings()), pooled.evidence(), None)
+    overlap = overlap_in(result)
+    evidence = evidence_of(parts_of(result), overlap)
+    pooled = Pooled.of(evidence[..., 0, :], overlap)
+    table = tabulate(Reconstruction(result, Settings(overlap=overlap)), evidence)
 
     scale, unit = canvas.lag_unit(result, "u")
     lags = result["u"].values * scale

@@ -61,7 +61,7 @@ def plot(
         - "profile": curves over the delay for a few pairs; the error graph of a `reconstruction`.
           A table needs `profiles=True`, and one from `links` then has its surrogate band.
         - "course": one pair without lags, over time; or local values over their samples.
-        - "network": a table's links as arrows with their delays; only significant ones if tested.
+        - "network": a table's links as arrows with their delays, and doubtful ones in grey.
         - "matrix": sources by targets. It shows the values, or the delays if there are lags.
         - "flow": the net flow of each channel over time, at one lag.
     source, target

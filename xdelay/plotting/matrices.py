@@ -12,7 +12,7 @@ import xarray as xr
 from xdelay.core.engine import parameters_of
 from xdelay.inference.table import SIDES
 from xdelay.plotting import canvas
-from xdelay.plotting.found import delay_unit, found_in, table_title
+from xdelay.plotting.found import delay_unit, doubts_in, found_in, table_title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,12 +38,13 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     sources, targets = table["source"].values.tolist(), table["target"].values.tolist()
     cells, texts = np.full((len(sources), len(targets)), np.nan), {}
     faint = np.zeros(cells.shape, dtype=bool)
+    strongest = max((link.strength for link in found), default=0)
     for link in found:
         row, col = sources.index(link.source), targets.index(link.target)
-        faint[row, col] = "significant" not in table and link.strength < found[0].strength / 10
+        faint[row, col] = "significant" not in table and link.strength < strongest / 10
         cells[row, col] = link.delays[0] * scale
         texts[row, col] = link.text(scale, "\n")
-        if hatch := "////" if link.instantaneous else "..." * link.indirect:
+        if hatch := "////" if link.is_doubtful else "..." * link.is_indirect:
             doubt = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch=hatch, color="0.6")
             ax.add_patch(doubt).set(linewidth=0, zorder=2)
     # The scale is that of the scan, so that the panels of several groups share it.
@@ -51,15 +52,15 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
     colours = canvas.colours(cells, False, limits or (0, longest * scale))
     colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
     mesh = _draw_cells(ax, table, cells, texts, colours)
-    notes = [table_title(table, len(found), unit)]
+    notes = [table_title(table, found, unit)]
     if lost := _without_data(table):
-        notes.append("grey: no value")
+        notes.append("grey: no value, so untested")
     for row, col in lost:
         ax.add_patch(Rectangle((col - 0.5, row - 0.5), 1, 1, facecolor="0.7"))
     if found and not ax.texts:  # No room for numbers.
         notes.append("larger squares are stronger")
         for link in found:
-            side = 0.35 + 0.65 * math.sqrt(link.strength / (found[0].strength or 1))
+            side = 0.35 + 0.65 * math.sqrt(link.strength / (strongest or 1))
             row, col = sources.index(link.source), targets.index(link.target)
             colour = mesh.to_rgba(cells[row, col])
             ax.add_patch(Rectangle((col - side / 2, row - side / 2), side, side, facecolor=colour))
@@ -70,9 +71,9 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         for text in ax.texts:
             if faint[tuple(map(round, text.get_position()[::-1]))]:
                 text.set_color("0.55")
-    if any(link.instantaneous for link in found):
-        notes.append("hatched: shares a signal at zero lag")
-    if any(link.indirect for link in found):
+    if doubts := doubts_in(found):
+        notes.append(f"hatched, and no link: {doubts}")
+    if any(link.is_indirect for link in found):
         notes.append("dotted: may be indirect")
     canvas.colour_bar(ax, mesh, f"delay ({unit})")
     ax.set_title("\n".join(notes), fontsize="medium")
@@ -83,6 +84,7 @@ def _without_data(table: xr.Dataset) -> list[list[int]]:
     if not {"strength", "pattern"} <= set(table):
         return []
     lost = table["strength"].isnull() & (table["pattern"] == "none")
+    lost = table["verdict"] == "untested" if "verdict" in table else lost
     lost = lost & (table["source"] != table["target"])
     lost = lost.all([dim for dim in lost.dims if dim not in SIDES])
     return list(np.argwhere(lost.transpose(*SIDES).values).tolist())

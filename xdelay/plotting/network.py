@@ -11,14 +11,21 @@ import numpy as np
 import xarray as xr
 
 from xdelay.plotting import canvas
-from xdelay.plotting.found import Found, delay_unit, found_in, table_title
+from xdelay.plotting.found import (
+    Found,
+    delay_unit,
+    doubts_in,
+    found_in,
+    table_title,
+    untested_channels,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_UPRIGHT_NAMES = 12
 _MOST_ARROWS = 60
-_INK, _MIXED, _INDIRECT = "#2166ac", "0.55", "#e08214"
+_INK, _DOUBTFUL, _INDIRECT = "#2166ac", "0.55", "#e08214"
 _LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
 
 
@@ -47,17 +54,23 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
         _name_node(ax, point * (1 + (node / 2 + 4) / radius), name, font, radial)
 
     found, (scale, unit) = found_in(table), delay_unit(table)
-    shown = sorted(found, key=lambda link: link.instantaneous)[:_MOST_ARROWS]
+    shown = found[:_MOST_ARROWS]
     place = dict(zip(channels, points, strict=True))
     _draw_links(ax, shown, place, scale, node, radius)
 
-    title = table_title(table, len(found), unit)
+    title = table_title(table, found, unit)
     if len(shown) < len(found):
-        order = ", unflagged ones first" * any(link.instantaneous for link in found)
+        order = ", doubtful ones last" * any(link.is_doubtful for link in found)
         title += f"\nthe {len(shown)} strongest are drawn{order}; the matrix has all"
-    if any(link.instantaneous for link in shown):
-        title += "\ngrey, dashed: shares a signal at zero lag"
-    if any(link.indirect for link in shown):
+    if doubts := doubts_in(found):
+        title += f"\ngrey, dashed, and no link: {doubts}"
+    if lost := untested_channels(table):
+        crosses = np.array([place[name] for name in lost])
+        ax.plot(
+            crosses.real, crosses.imag, "X", color="#b2182b", mec="white", ms=1.5 * node, zorder=3
+        )
+        title += "\nred cross: could not be tested"
+    if any(link.is_indirect for link in shown):
         title += "\norange, dotted: may be indirect"
     reach = half / radius
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -86,7 +99,7 @@ def _draw_links(
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
-    strongest = max((link.strength for link in links), default=0) or 1
+    strongest = max((link.strength for link in links if not link.is_doubtful), default=0) or 1
     font, thickest = (9, 2.6) if len(links) <= 15 else (7, 1.6)
     pairs = {(link.source, link.target) for link in links}
     curves = [
@@ -95,17 +108,18 @@ def _draw_links(
     ]
     taken: list[complex] = []
     for link, curve in zip(links, curves, strict=True):
-        colour = _MIXED if link.instantaneous else _INDIRECT if link.indirect else _INK
+        colour = _DOUBTFUL if link.is_doubtful else _INDIRECT if link.is_indirect else _INK
         ax.add_patch(
             FancyArrowPatch(
                 path=Path(
                     [(p.real, p.imag) for p in _trimmed(curve, (node / 2 + 1.5) / radius)],
                     [Path.MOVETO, Path.CURVE4, Path.CURVE4, Path.CURVE4],
                 ),
-                arrowstyle="->" if link.instantaneous else "-|>",
+                arrowstyle="->" if link.is_doubtful else "-|>",
                 mutation_scale=1.5 * font,
-                linewidth=0.6 + (thickest - 0.6) * link.strength / strongest,
-                linestyle="--" if link.instantaneous else ":" if link.indirect else "-",
+                linewidth=0.6
+                + (thickest - 0.6) * link.strength / strongest * (not link.is_doubtful),
+                linestyle="--" if link.is_doubtful else ":" if link.is_indirect else "-",
                 color=colour,
             )
         )
@@ -118,6 +132,7 @@ def _draw_links(
             ha="center",
             va="center",
             fontsize=font,
+            color=_DOUBTFUL if link.is_doubtful else "black",
             bbox={"boxstyle": "round,pad=0.18", "fc": "white", "ec": colour, "linewidth": 0.5},
             zorder=4,
         )

@@ -55,7 +55,7 @@ def draw_profiles(
         if band is not None:
             ax.fill_between(lags, band.lower.sel(pair).values, band.upper.sel(pair).values, **shade)
         if link := links.get((source, target)):
-            label += f": {link.text(scale)} {unit}"
+            label += f": {link.text(scale)} {unit}" + f" ({link.verdict})" * link.is_doubtful
             for delay, lower, upper in zip(link.delays, link.lower, link.upper, strict=True):
                 ax.axvline(delay * scale, color=line.get_color(), linestyle="--", linewidth=0.9)
                 if upper > lower:  # The interval, as a bar along the foot of the axes.

@@ -11,11 +11,10 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels
-from xdelay.inference.delays import delays
 from xdelay.inference.results.flow import net_flow
 from xdelay.inference.table import LAGS, POOLED, SIDES, has_sides
 from xdelay.plotting import canvas, courses, maps, matrices, network, profiles
-from xdelay.plotting.found import Found, found_in, is_table
+from xdelay.plotting.found import Found, delays_in, found_in, is_table
 from xdelay.plotting.narrowing import (
     narrowed,
     pairs_of,
@@ -97,7 +96,7 @@ def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
 
 def _table(result: Any, request: Request, **keywords: Any) -> xr.Dataset:
     if not is_table(result):
-        result = delays(_both_ways(result, request), **keywords)
+        result = delays_in(_both_ways(result, request), **keywords)
     table = narrowed(result, request.source, request.target)
     return without_others(table, (*SIDES, "rank", "u")).compute()
 
@@ -110,7 +109,7 @@ def _with_marks(result: xr.DataArray, request: Request) -> tuple[xr.DataArray, l
     elif request.mark and _shows_delays(result):
         result = _both_ways(result, request)
         result = result.compute() if result.nbytes <= _KEPT_BYTES else result
-        found = found_in(delays(result))
+        found = found_in(delays_in(result))
     return narrowed(result, request.source, request.target), found
 
 

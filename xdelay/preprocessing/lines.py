@@ -1,6 +1,7 @@
 """Spectral lines: the cycles that keep their phase, such as seasons, mains hum and clocks."""
 
 import math
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,8 @@ def find_lines(stretches: np.ndarray, most: int = 8) -> list[Line]:
         medians = median_filter(view, _BESIDE, mode="reflect")
         away = _LOBE + 1 + _BESIDE // 2
         sides = [medians[np.clip(bins - 1 + step, 0, length - 1)] for step in (-away, away)]
-        sides[0][: away - _LOBE] = [np.median(view[: b - _LOBE - 1]) for b in bins[: away - _LOBE]]
+        lowest = [view[: b - _LOBE - 1].tolist() for b in bins[: away - _LOBE]]
+        sides[0][: away - _LOBE] = list(map(statistics.median, lowest))
         ratio = np.minimum(ratio, view[bins - 1] / np.maximum(*sides).clip(1e-300))
     needed = gammainccinv(count, _FALSE_LINES / bins.size) / gammainccinv(count, 0.5)
     needed *= 1 + 2 / math.sqrt(count * _BESIDE)  # The medians are uncertain too.

@@ -1,16 +1,19 @@
 """How high a profile over delays rises by chance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-_ROUNDING = 1e-7  # In bits: no profile is known better than a grid in single precision.
+ROUNDING = 1e-7  # No profile is known better than a result in single precision.
 _MAD_TO_SD = 1.4826
 _FEWEST_AWAY = 8
 _LEAST_TAIL = 1e-300
-# On real EEG, profiles vary this much more than their surrogates, which have a seam.
-_SURROGATE_MARGIN = 1.04
+_FEWEST_WITHIN = 3
+_MOST_SKEWNESS = math.sqrt(8)  # That of a single chi-square, which no sum of them exceeds.
+TUNE = {"kurt": 2 / 3, "c": 3.0, "df": 1.0}
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,14 @@ class Chance:
     """A profile's value without a link: a gamma distribution with mean zero.
 
     Mutual information by chance is a weighted sum of chi-squares, which three moments describe
-    well. `freedom` is the degrees of freedom with which `sd` was estimated.
+    well. `freedom` is the degrees of freedom with which `sd` was estimated. At each delay, the
+    deviation is `widths` times `sd`.
     """
 
     sd: float
     skewness: float
     freedom: float
+    widths: np.ndarray | float = 1.0
 
     def variance(self, level: np.ndarray) -> np.ndarray:
         """The variance of a value whose mean is `level`, as for a noncentral chi-square."""
@@ -39,50 +44,138 @@ class Chance:
         from scipy.special import gammaincc, ndtri, stdtr
 
         shape = 4 / self.skewness**2
-        tail = gammaincc(shape, np.maximum(shape + math.sqrt(shape) * z, 0))
+        tail = gammaincc(shape, np.maximum(shape + math.sqrt(shape) * z / self.widths, 0))
         single = np.minimum(stdtr(self.freedom, ndtri(np.maximum(tail, _LEAST_TAIL))), 1 - 1e-16)
         return np.asarray(-np.expm1(n_scanned * np.log1p(-single)))
 
     def band(self, alpha: float, n_scanned: int) -> np.ndarray:
-        """The levels below and above which a scan reaches with the chance `alpha` each."""
+        """Two rows: the levels below and above which a scan reaches, each with chance `alpha`."""
         from scipy.special import gammainccinv, gammaincinv, ndtr, stdtrit
 
         single = -math.expm1(math.log1p(-alpha) / n_scanned)
         tail = max(ndtr(stdtrit(self.freedom, single)), _LEAST_TAIL)
         shape = 4 / self.skewness**2
         levels = np.array([gammaincinv(shape, tail), gammainccinv(shape, tail)])
-        return np.asarray(self.sd * (levels - shape) / math.sqrt(shape))
+        return np.outer(self.sd * (levels - shape) / math.sqrt(shape), self.widths)
 
 
-def chance_from_surrogates(
-    sums: np.ndarray, distinct: float, n_windows: float, overlap: float, least_skewness: float
-) -> tuple[Chance, np.ndarray]:
-    """From centred surrogate profiles (surrogate, batch, delay), each summed over its batch.
+class Null(NamedTuple):
+    """A profile without a link: its `level` at each delay, and the noise around that.
 
-    Also returns the shape that the mean profile has without a link, to be subtracted from it.
-    Cumulants add up over independent batches, however unlike they are. A window has room for
-    `distinct` surrogates.
+    The level has the share `believed` of the shape that the surrogates show on average.
     """
-    shares, overlap = sums / n_windows, min(overlap, n_windows)
-    variances = (shares**2).mean(axis=(0, 2))
-    variance = max(variances.sum(), _ROUNDING**2)
-    skewness = (shares**3).mean(axis=(0, 2)).sum() / variance**1.5
-    skewness = max(skewness, least_skewness / math.sqrt(n_windows)) * math.sqrt(overlap)
 
-    # The surrogates' mean is mostly noise, so only the part that exceeds its noise is believed.
-    mean, noise = shares.sum(axis=1).mean(axis=0), variance / len(sums)
-    believed = 1 - noise / max((mean**2).mean(), noise)
-    sd = _SURROGATE_MARGIN * math.sqrt(variance * overlap + believed * noise)
-    n_batches = max(1, variance**2 / max((variances**2).sum(), _ROUNDING**4))
-    freedom = min(len(sums), distinct) * n_batches * _independent(shares)
-    return Chance(sd, skewness, freedom), believed * mean
+    level: np.ndarray
+    chance: Chance
+    believed: float
+
+
+def null_from_draws(
+    drawn: np.ndarray,
+    counts: np.ndarray,
+    shapes: Sequence[np.ndarray] = (),
+    *,
+    overlap: float,
+    distinct: float,
+    skewness: float | None,
+) -> Null | None:
+    """From the surrogates' means (batch, draw, delay) over `counts` windows; NaN if one is lacking.
+
+    Cumulants add up over independent batches, however unlike they are. The variance may rise over
+    the delays like any of the `shapes`, and with the level. A window has room for `distinct`
+    surrogates. `skewness` is the least that theory allows for one window, and None stands for that
+    of a chi-square with the surrogates' mean and variance. Returns None without any surrogate.
+    """
+    from scipy.optimize import nnls
+
+    present = np.isfinite(drawn).all(axis=-1)
+    if not (kept := present.any(axis=1)).any():
+        return None
+    drawn, present, n_windows = drawn[kept], present[kept], counts.sum()
+    weights, n_draws = counts[kept] / counts[kept].sum(), present.sum(axis=1)
+    each = present / n_draws[:, None]
+    drawn = np.where(present[..., None], drawn, 0)
+
+    def pooled(values: np.ndarray, power: int) -> np.ndarray:
+        return np.einsum("bk,bk...->...", each * weights[:, None] ** power, values)
+
+    # A draw is a height, which all its delays share, and a shape around that.
+    heights, mean = drawn.mean(axis=-1), pooled(drawn, 1)
+    around, shape = drawn - heights[..., None], mean - mean.mean()
+    in_mean = float(weights**2 @ (1 / n_draws))  # The share of each draw in the mean, on average.
+    noise = pooled((around - shape) ** 2, 2).mean() / max(1 - in_mean, 1e-9)
+    noise *= in_mean / (weights @ weights)
+    # The mean shape is mostly noise, so only the part that exceeds its noise is believed.
+    believed = max(0.0, 1 - noise / (shape**2).mean()) if shape.any() and in_mean < 1 else 0.0
+    around = (around - believed * shape) / math.sqrt(1 - believed * (2 - believed) * in_mean)
+    if n_draws.min() >= _FEWEST_WITHIN:  # Then batches may differ in their bias.
+        heights -= (each * heights).sum(axis=1, keepdims=True)
+        heights *= np.sqrt(n_draws / (n_draws - 1))[:, None]
+    else:
+        heights = (heights - mean.mean()) / math.sqrt(max(1 - in_mean, 1e-9))
+    deviations = (around + heights[..., None]) * present[..., None]
+
+    variances = pooled(deviations**2, 2)
+    variance = max(variances.mean(), ROUNDING**2)
+    rising = np.array([np.ones(mean.size), *shapes, believed * (shape - shape.min())]).T
+    widths = np.sqrt(np.maximum(rising @ nnls(rising, variances / variance)[0], 1))
+    scores = deviations / (widths * math.sqrt(variance))
+    shares = weights**2 * (each * (scores**2).mean(axis=-1)).sum(axis=1)
+    n_batches = max(1, shares.sum() ** 2 / max(shares @ shares, 1e-300))
+    neighbours = (scores[:, 1:] * scores[:, :-1]).sum() / max((scores**2).sum(), 1e-300)
+    alike = max(neighbours, 0) ** 2
+    n_distinct = max(1, min(n_draws.mean() * (1 - alike) / (1 + alike), distinct))
+    size = n_batches * n_distinct * _independent(scores * weights[:, None, None])
+
+    if skewness is None:
+        skewness = min(2 * math.sqrt(variance) / max(mean.mean(), ROUNDING), _MOST_SKEWNESS)
+    else:
+        skewness /= math.sqrt(n_windows)
+    excess = (
+        pooled(scores**4, 4).mean()
+        - 3 * shares.sum() ** 2 * (weights**4).sum() / (weights @ weights) ** 2
+    )
+    measured = max(pooled(scores**3, 3).mean(), math.sqrt(max(excess, 0) * TUNE["kurt"]))
+    skewness = max(skewness, measured) + TUNE["c"] / math.sqrt(size * n_batches)
+    overlap = min(overlap, n_windows)
+    skewness = min(skewness * math.sqrt(overlap), _MOST_SKEWNESS)
+
+    of_level = pooled(heights**2, 2) / variance
+    of_level += believed * max(1 - of_level, 0)
+    variance *= (
+        overlap * (1 + of_level * in_mean / (weights @ weights)) * counts[kept].sum() / n_windows
+    )
+    chance = Chance(math.sqrt(variance), skewness, max(size * TUNE["df"], 1), widths)
+    return Null(mean.mean() + believed * shape, chance, believed)
+
+
+def permutation_p_values(
+    real: np.ndarray, drawn: np.ndarray, count: int, seed: int
+) -> tuple[float, np.ndarray]:
+    """Of the largest difference between the means of two (batch, delay), and of each delay's."""
+    from scipy.stats import permutation_test
+
+    def differences(one: np.ndarray, other: np.ndarray, axis: int) -> np.ndarray:
+        return one.mean(axis=axis) - other.mean(axis=axis)
+
+    rng = np.random.default_rng(seed)
+    test = permutation_test(
+        (real, drawn),
+        differences,
+        n_resamples=count,
+        batch=1000,
+        alternative="greater",
+        random_state=rng,
+    )
+    reached = (test.null_distribution.max(axis=1) >= test.statistic.max() - ROUNDING**2).sum()
+    return (1 + reached) / (1 + len(test.null_distribution)), test.pvalue
 
 
 def chance_from_batches(deviations: np.ndarray, profile: np.ndarray, skewness: float) -> Chance:
     """The noise is what differs between batches: see `batch_deviations`."""
     # A peak varies more than the rest, so the delays at which the profile is highest are left out.
     quiet = profile <= np.quantile(profile, 0.9)
-    sd = max(math.sqrt((deviations[:, quiet] ** 2).sum(axis=0).mean()), _ROUNDING)
+    sd = max(math.sqrt((deviations[:, quiet] ** 2).sum(axis=0).mean()), ROUNDING)
     return Chance(sd, skewness, (len(deviations) - 1) * _independent(deviations))
 
 
@@ -109,7 +202,7 @@ def chance_from_roughness(
     sd = _MAD_TO_SD * float(np.median(np.abs(rest - np.median(rest))))
     # The noise of a difference is symmetric; a little skewness stands for its heavy tails.
     skewness, freedom = (skewness / 3, rest.size / 2.5) if signed else (skewness, rest.size / 3)
-    return Chance(max(sd, _ROUNDING), skewness, max(freedom, 2))
+    return Chance(max(sd, ROUNDING), skewness, max(freedom, 2))
 
 
 def is_directionality(profile: np.ndarray) -> bool:
@@ -127,8 +220,9 @@ def batch_deviations(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
 def _independent(noise: np.ndarray) -> float:
     """How many independent values a profile is worth, for estimating its variance."""
     size = noise.shape[-1]
-    power = (np.abs(np.fft.rfft(noise.reshape(-1, size))) ** 2).mean(axis=0)
-    if not power.any():
+    power = (np.abs(np.fft.rfft(noise.reshape(-1, size), 2 * size)) ** 2).sum(axis=0)
+    products = np.fft.irfft(power)[:size]
+    if products[0] <= 0:
         return size
-    correlation = np.fft.irfft(power, size)
-    return float(max(2, size * correlation[0] ** 2 / (correlation**2).sum()))
+    squares = (products[1:] / products[0]) ** 2 / (1 - np.arange(1, size) / size)
+    return float(max(1, size / (1 + 2 * squares.sum())))

@@ -3,7 +3,6 @@
 import itertools
 import math
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -14,6 +13,7 @@ from xdelay.core.scope import Scope
 from xdelay.inference.table import POOLED, table_dims
 
 MOST_BATCHES = 24
+_SMALL = 2**21
 
 
 def overlap_of(scope: Scope) -> float:
@@ -42,8 +42,8 @@ def pooled_layout(result: xr.DataArray) -> da.Array:
     return values.rechunk(dict.fromkeys(range(len(dims), values.ndim), -1))
 
 
-def batch_sums(values: da.Array, overlap: float) -> da.Array:
-    """From (trial, window, ...) to (batch, ...), in double precision.
+def batch_sums(values: da.Array, overlap: float) -> np.ndarray:
+    """Compute, from (trial, window, ...) to (batch, ...), in double precision.
 
     A batch holds consecutive windows, and enough of them to be nearly independent of the next
     even if each sample lies in `overlap` windows.
@@ -51,21 +51,28 @@ def batch_sums(values: da.Array, overlap: float) -> da.Array:
     n_trials, n_windows = values.shape[:2]
     across = min(n_trials, MOST_BATCHES)
     along = max(1, min(math.floor(n_windows / (2 * overlap - 1)), MOST_BATCHES // across))
+    # Planning the sums of a small array takes Dask longer than making them.
+    whole = values.compute() if values.size <= _SMALL else values
     sums = [
-        values[trials, windows].sum(axis=(0, 1), dtype=np.float64)
+        whole[trials, windows].sum(axis=(0, 1), dtype=np.float64)
         for trials in _runs(n_trials, across)
         for windows in _runs(n_windows, along)
     ]
-    return da.stack(sums)
+    return np.asarray(np.stack(sums))
 
 
 def batch_means(values: da.Array, overlap: float) -> np.ndarray:
     """Computed (batch, ..., feature): the means without NaN, and then how many each rests on."""
-    present = da.isfinite(values)
-    sums, counts = dask.compute(
-        batch_sums(da.where(present, values, 0), overlap), batch_sums(present, overlap)
-    )
+    values = values.rechunk({-1: -1})
+    chunks = (*values.chunks[:-1], 2 * values.shape[-1])
+    both = values.map_blocks(_with_presence, chunks=chunks, meta=values._meta)
+    sums, counts = np.split(batch_sums(both, overlap), 2, axis=-1)
     return np.concatenate([sums / np.where(counts > 0, counts, np.nan), counts], axis=-1)
+
+
+def _with_presence(values: np.ndarray) -> np.ndarray:
+    present = np.isfinite(values)
+    return np.concatenate([np.where(present, values, 0), present], axis=-1)
 
 
 def _runs(size: int, count: int) -> list[slice]:

@@ -24,8 +24,8 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
     Parameters
     ----------
     table
-        From `links` or `delays`, of any method. Its links are the pairs that have a delay and,
-        where that was tested, are significant and not instantaneous. Each `rank` is a link, and
+        From `links` or `delays`, of any method. Its links are the pairs for which `link` is
+        True, and their verdict stays as it is. Each `rank` is a link, and
         delays are rounded to whole samples.
     tolerance
         How far the sum may lie from the link's delay, in samples or as a duration.
@@ -96,6 +96,8 @@ def _delays_of(table: Any) -> xr.Variable:
     delay = table["delay_samples"].astype(np.float64)
     if "significant" in table:
         delay = delay.where(table["significant"] == 1)
+    if "link" in table:
+        delay = delay.where(table["link"] == 1)
     if "instantaneous" in table:
         delay = delay.where(table["instantaneous"] != 1)
     if ((delay < 0) | (delay > _LONGEST)).any():

@@ -41,7 +41,7 @@ class Request:
     estimator: str = "ksg"
     target_dim: int | Literal["auto"] = 1
     source_dim: int = 1
-    lag: Length = 1
+    lag: Length | None = None
     k: int = 4
     theiler: Length | None = None
     functional: str = "spo"
@@ -154,7 +154,9 @@ def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
         functional=request.functional,
         horizon=horizon,
         target_dim=target_dim,
-        target_lag=samples("target_lag", None if target_dim is None and lag == 1 else lag),
+        target_lag=samples(
+            "target_lag", None if target_dim is None and request.lag is None else lag
+        ),
         source_dim=check_integer("source_dim", request.source_dim, 1, MOST_DIMENSIONS),
         source_lag=samples("source_lag", lag),
         k=check_integer("k", request.k, 1),

@@ -20,7 +20,7 @@ def te(
     estimator: str = "ksg",
     target_dim: int | Literal["auto"] = 1,
     source_dim: int = 1,
-    lag: Length = 1,
+    lag: Length | None = None,
     k: int = 4,
     theiler: Length | None = None,
     functional: str = "spo",
@@ -74,7 +74,7 @@ def te(
         and target, as the largest over its trials, and records them as the coordinates
         `target_dim` and `target_lag`.
     lag
-        Distance between the samples of a state or symbol.
+        Distance between the samples of a state or symbol: by default 1.
     k
         Neighbours, for "ksg".
     theiler
@@ -151,7 +151,7 @@ def mit(
     estimator: str = "ksg",
     target_dim: int | Literal["auto"] = 1,
     source_dim: int = 1,
-    lag: Length = 1,
+    lag: Length | None = None,
     k: int = 4,
     theiler: Length | None = None,
     *,

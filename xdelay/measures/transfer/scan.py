@@ -200,15 +200,35 @@ def _scan_sources(
     fitting = np.flatnonzero(terms.first < target.shape[1])
     # A channel's own past is no news to it while that lies in the state it is conditioned on.
     beyond = np.take(scan.u, fitting) > scan.horizon + scan.target_state[-1] + scan.symbol_span
+    is_plain = scan.estimator == "gaussian" and scan.functional == "spo" and not scan.local
+    if is_plain and scan.source_dim == 1 and fitting.size and np.ptp(scan.u) < 8 * len(scan.u):
+        _scan_linear(values, terms, sources)
     for source, cells in zip(sources, values, strict=True):
-        terms.series[1] = source
-        for place, table, used in terms.tables(fitting[beyond] if source is target else fitting):
+        terms.series[1], places = source, fitting[beyond] if source is target else fitting
+        if source is target:
+            cells[:] = np.nan
+        if not scan.local and not (places := places[np.isnan(cells[places])]).size:
+            continue
+        for place, table, used in terms.tables(places):
             local = estimate(table, terms.n_source, used)
             if scan.local:
                 cells[place][used] = local
             elif local.size:
                 cells[place] = local.sum() / local.size
     return values
+
+
+def _scan_linear(values: np.ndarray, terms: Terms, sources: Sequence[np.ndarray]) -> None:
+    """Fill in what one regression of the target gives for all sources and delays."""
+    from xdelay.kernels.gaussian_scan import gaussian_scan, orthonormal
+
+    ((_, table, used),) = terms.tables(np.zeros(1, np.intp))
+    if np.isnan(terms.series).any() or (fixed := orthonormal(np.delete(table, 1, 0))) is None:
+        return
+    fixed, starts = fixed.reshape(len(fixed), len(used), -1), terms.first - terms.lags[:, 1]
+    first, count = int(starts[-1]), int(np.ptp(starts)) + 1
+    for source, cells in zip(sources, values, strict=True):
+        cells[:] = gaussian_scan(fixed, np.ascontiguousarray(source), first, count)[starts - first]
 
 
 def _terms(scan: Scan, series: np.ndarray) -> Terms:

@@ -1,14 +1,14 @@
 """Pooling the error graphs of windows and trials."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import dask
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
 from xdelay.inference.methods.reconstruction.interactions import Graph
-from xdelay.inference.reading.pooling import overlap_in, pooled_layout
+from xdelay.inference.reading.pooling import batch_means, overlap_in, pooled_layout
 
 _NEEDED = ("error_lower", "error_upper", "linear_error", "chance_error", "lag")
 
@@ -23,22 +23,41 @@ class Pooled(NamedTuple):
     chance: np.ndarray
     lag: np.ndarray
 
-    def evidence(self) -> np.ndarray:
-        return np.concatenate(self, axis=-1)[None, ..., None, :]
+    @classmethod
+    def of(cls, evidence: np.ndarray, overlap: float) -> "Pooled":
+        """From the data's evidence (batch, ..., feature). A sample lies in `overlap` windows."""
+        means, counts = np.split(evidence, 2, axis=-1)
+        count = counts.sum(axis=0)
+        pooled = np.nansum(means * counts, axis=0) / np.where(count > 0, count, np.nan)
+        errors, below, above, linear, chance, lag = np.split(np.sqrt(pooled), 6, axis=-1)
+        narrowing = np.sqrt(np.minimum(overlap / np.maximum(count[..., :1], 1), 1))
+        lower = np.sqrt(np.maximum(errors**2 - narrowing * below, 0))
+        return cls(errors, lower, np.sqrt(errors**2 + narrowing * above), linear, chance, lag)
 
     def graph(self, candidates: np.ndarray) -> Graph | None:
         """Of a single pair; None if it has no usable window."""
         errors, lower, upper, linear, chance, lag = self
         if not np.isfinite(errors).all():
             return None
-        return Graph(candidates, errors, lower, upper, linear, float(chance[0]), int(lag[0]))
+        return Graph(candidates, errors, lower, upper, linear, float(chance[0]), round(lag[0]))
 
 
 def pool_graphs(result: xr.DataArray, overlap: float | None = None) -> Pooled:
-    """Pool windows and trials in one pass: mean squares add, as do the variances of their bands.
+    overlap = overlap or overlap_in(result)
+    return Pooled.of(evidence_of(parts_of(result), overlap)[..., 0, :], overlap)
 
-    Each sample lies in `overlap` windows; by default as the result's parameters say.
-    """
+
+def evidence_of(parts: da.Array, overlap: float) -> np.ndarray:
+    """From (..., draw, u, part): mean squares add, as do the variances of their bands."""
+    errors, lower, upper, linear, chance, lag = (parts[..., k] for k in range(1 + len(_NEEDED)))
+    # Masking a result with `where` leaves its coordinates as they were.
+    rest = [errors**2 - lower**2, upper**2 - errors**2, linear, chance, lag]
+    features = da.concatenate([errors, *(part + 0 * errors for part in rest)], axis=-1)
+    return batch_means(features.rechunk({-1: -1}) ** 2, overlap)
+
+
+def parts_of(result: xr.DataArray) -> da.Array:
+    """The errors and their companions, laid out as `with_surrogates` gives them."""
     if missing := [name for name in _NEEDED if name not in result.coords]:
         raise ValueError(
             f"This reconstruction lacks its coordinates {listing(missing)}, which averaging and "
@@ -47,30 +66,6 @@ def pool_graphs(result: xr.DataArray, overlap: float | None = None) -> Pooled:
         )
     if "u" not in result.dims or (np.diff(result["u"].values) <= 0).any():
         raise ValueError("An error graph needs its dimension 'u', in increasing order.")
-    overlap = overlap or overlap_in(result)
     variables = [result.variable, *(result[name].variable for name in _NEEDED)]
-    errors, lower, upper, linear, chance, lag = (
-        pooled_layout(xr.DataArray(variable.set_dims(dict(result.sizes)))).astype(np.float64)
-        for variable in variables
-    )
-    # Masking a result with `where` leaves its coordinates as they were.
-    lower, upper, linear, chance, lag = (
-        part + 0 * errors for part in (lower, upper, linear, chance, lag)
-    )
-    *pooled, count, lag = dask.compute(
-        *map(root_mean_square, [errors, errors**2 - lower**2, upper**2 - errors**2]),
-        *map(root_mean_square, [linear, chance]),
-        np.isfinite(errors).sum(axis=(0, 1)),
-        np.nan_to_num(lag).max(axis=(0, 1)),
-    )
-    errors, below, above, linear, chance = pooled
-    narrowing = np.sqrt(np.minimum(overlap / np.maximum(count, 1), 1))
-    lower = np.sqrt(np.maximum(errors**2 - narrowing * below, 0))
-    return Pooled(errors, lower, np.sqrt(errors**2 + narrowing * above), linear, chance, lag)
-
-
-def root_mean_square(values: Any) -> Any:
-    """Over trials and windows, without NaN, and NaN where there is nothing else."""
-    count = np.isfinite(values).sum(axis=(0, 1))
-    total = np.nansum(values.astype(np.float64) ** 2, axis=(0, 1))
-    return np.sqrt(total / np.where(count > 0, count, np.nan))
+    parts = [pooled_layout(xr.DataArray(v.set_dims(dict(result.sizes)))) for v in variables]
+    return da.stack(parts, axis=-1).astype(np.float64)[..., None, :, :]

@@ -1,27 +1,25 @@
 """Delays and links from symbolic transfer entropy."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
-from xdelay.core.checks import check_integer
-from xdelay.core.measure import Draws, Measure
-from xdelay.core.scope import Scope
-from xdelay.core.seeds import text_seed
+from xdelay.core.measure import Measure
 from xdelay.core.warning import warn
 from xdelay.inference.method import Method, Settings
 from xdelay.inference.methods.ste.grid_model import grid_model
 from xdelay.inference.methods.ste.pair import PairReader
-from xdelay.inference.nulls.draws import rotated, with_draws
+from xdelay.inference.nulls.draws import plan_surrogates, with_surrogates
 from xdelay.inference.reading.pooling import batch_sums, pooled_layout
-from xdelay.inference.table import POOLED, Reading
+from xdelay.inference.survey import Survey
+from xdelay.inference.table import Reading
 from xdelay.kernels.ste.cost import seconds_per_pair
 from xdelay.kernels.symbols import MISSING, symbolise
 from xdelay.measures.symbolic import ste
@@ -32,24 +30,17 @@ _SURROGATE_WINDOWS = 24  # By default each pair gets at least this many, and one
 
 
 class Symbolic(Method):
-    """`n_surrogates` is the number for each window."""
+    """Ridges and diagonals of both directions' grids are read together."""
 
     measure, both_ways = staticmethod(ste), True
 
-    def __init__(
-        self, result: xr.DataArray, settings: Settings, *, n_surrogates: int | None = None
-    ) -> None:
+    def __init__(self, result: xr.DataArray, settings: Settings) -> None:
         super().__init__(result, settings)
         self.lags, known = _lags_of(result), self.parameters.get
         model = grid_model(*self.lags)
         self.reader = PairReader(model, known("m", 3), known("lag", 1), known("window"), settings)
-        self.u = self.reader.scanned
+        self.u, self.lag = self.reader.scanned, self.reader.lag
         self.recorded = {"confidence": settings.confidence, "seed": settings.seed}
-        if settings.alpha is not None:
-            if n_surrogates is None:
-                n_windows = math.prod(result.sizes.get(dim, 1) for dim in POOLED)
-                n_surrogates = math.ceil(_SURROGATE_WINDOWS / n_windows)
-            self.recorded["n_surrogates"] = check_integer("n_surrogates", n_surrogates, 1, 1000)
 
     def from_result(self) -> np.ndarray:
         grids = pooled_layout(self.result)
@@ -58,7 +49,7 @@ class Symbolic(Method):
             chunks=(*grids.chunks[:-2], 1, self.reader.model.n_features + 1 + len(self.lags[1])),
             meta=np.empty((0,) * grids.ndim),
         )
-        return batch_sums(summaries, self.settings.overlap).compute()
+        return batch_sums(summaries, self.settings.overlap)
 
     def mirror(self, evidence: np.ndarray) -> np.ndarray | None:
         if self.result.attrs.get("derived") not in ("directionality", "group_flow"):
@@ -67,18 +58,29 @@ class Symbolic(Method):
         mirrored[..., self.reader.model.n_features] *= -1  # The count.
         return mirrored
 
-    def from_recording(self, scope: Scope, keywords: dict[str, Any]) -> np.ndarray:
+    def from_recording(self, survey: Survey, keywords: dict[str, Any]) -> np.ndarray:
         """The grids are summarised where they are computed."""
-        reader, count = self.reader, self.recorded["n_surrogates"]
+        scope, settings = survey.scope, self.settings
+        reach = self.u[-1] + (self.reader.m - 1) * self.lag // 2
+        surrogates = plan_surrogates(
+            self.result,
+            scope,
+            settings.seed,
+            settings.surrogates,
+            settings.n_surrogates,
+            enough=_SURROGATE_WINDOWS,
+            reach=reach,
+            paired=True,
+        )
+        reader = self.reader = replace(self.reader, surrogates=surrogates)
+        self.recorded |= surrogates.recorded
         n_symbols = math.factorial(reader.m)
         measure = Measure(
             name="ste",
             long_name="summaries of symbolic transfer entropy",
             units="bits",
             parameters={},
-            prepare=partial(
-                _symbols, m=reader.m, lag=reader.lag, count=count, seed=self.settings.seed
-            ),
+            prepare=partial(symbolise, m=reader.m, lag=reader.lag),
             kernel=partial(_summaries, n_symbols=n_symbols, lags=self.lags, anchors=reader.anchors),
             seconds_per_pair=seconds_per_pair(scope.length, n_symbols, *map(np.array, self.lags)),
             seconds_per_target=2e-4,
@@ -86,17 +88,19 @@ class Symbolic(Method):
             axes={"feature": np.arange(reader.model.n_features + 1 + reader.anchors.size)},
             min_valid=self.parameters["min_valid"],
         )
-        copies = partial(_rotations, margin=reader.least_shift)
-        summaries = with_draws(scope, measure, Draws(1 + count), copies)
-        complete = partial(_where_complete, count_at=reader.model.n_features)
-        summaries = summaries.map_blocks(complete, meta=summaries._meta)
-        return batch_sums(summaries, self.settings.overlap).compute()
+        summaries = with_surrogates(survey, measure, surrogates)
+        summaries = summaries.map_blocks(np.nan_to_num, meta=summaries._meta)
+        if surrogates.steps:
+            summaries = _by_pair_of_trials(summaries, surrogates.steps)
+        return batch_sums(summaries, settings.overlap)
 
     def read(self, forward: np.ndarray, backward: np.ndarray | None) -> dict[int, Reading]:
+        if backward is not None:  # Opposite draws share their noise, as the data's grids do.
+            backward = backward[:, -np.arange(backward.shape[1])]
         return self.reader.read(forward, backward)
 
-    def finish(self, table: xr.Dataset, scope: Scope | None) -> xr.Dataset:
-        gaps = scope is None and self.parameters.get("min_valid", 1) < 1
+    def finish(self, table: xr.Dataset, survey: Survey | None) -> xr.Dataset:
+        gaps = survey is None and self.parameters.get("min_valid", 1) < 1
         if gaps and (table["pattern"] == "diagonals").any():
             warn(
                 "With min_valid below 1, short gaps that two channels share can draw diagonals "
@@ -127,49 +131,31 @@ def _summarise(grids: np.ndarray, lags: Lags) -> np.ndarray:
     return np.concatenate([summaries, columns], axis=-1)[..., None, :]
 
 
-def _where_complete(summaries: np.ndarray, count_at: int) -> np.ndarray:
-    """Zeros for a window that lacks one of its draws."""
-    complete = (summaries[..., count_at, None] > 0).all(axis=-2, keepdims=True)
-    return np.where(complete, np.nan_to_num(summaries), 0)
-
-
-@dataclass(frozen=True)
-class _Symbols:
-    series: np.ndarray
-    turns: np.ndarray
-    is_data: bool = True
-
-
-def _symbols(samples: np.ndarray, m: int, lag: int, count: int, seed: int) -> _Symbols:
-    symbols = symbolise(samples, m, lag)
-    rng = np.random.default_rng([seed, text_seed(symbols.astype("<i2").tobytes())])
-    return _Symbols(symbols, rng.random(count))
-
-
-def _rotations(source: list[_Symbols], target: list[_Symbols], margin: int) -> Iterator[_Symbols]:
-    """The other direction gets the opposite shifts. Both keep their common gaps in place."""
-    symbols = np.where(target[0].series < 0, MISSING, source[0].series)
-    turns, present = (source[0].turns - target[0].turns) % 1, symbols >= 0
-    shifts = (margin + turns * (symbols.size - 2 * margin)) * (present.sum() / symbols.size)
-    yield replace(source[0], series=symbols)
-    for shift in np.rint(shifts).astype(int):
-        yield replace(source[0], series=rotated(symbols, shift, present), is_data=False)
+def _by_pair_of_trials(summaries: da.Array, steps: Sequence[int]) -> da.Array:
+    """Each draw under the earlier of its two trials, so that opposite draws share their batch."""
+    draws = [da.roll(summaries[..., k, :], min(step, 0), 0) for k, step in enumerate((0, *steps))]
+    return da.stack(draws, axis=-2)
 
 
 def _summaries(
-    sources: Sequence[_Symbols], target: _Symbols, n_symbols: int, lags: Lags, anchors: np.ndarray
+    sources: Sequence[np.ndarray],
+    target: np.ndarray,
+    n_symbols: int,
+    lags: Lags,
+    anchors: np.ndarray,
 ) -> np.ndarray:
     """(source, feature), as `PairReader` takes them."""
     from xdelay.kernels.ste.grids import ste_grids
     from xdelay.kernels.ste.lagged_information import lagged_information
 
-    model, parts = grid_model(*lags), []
+    model, parts, symbols = grid_model(*lags), [], np.array(sources)
     # The two channels of a pair are given the same gaps, which their surrogates then keep.
-    for _, alike in itertools.groupby(sources, lambda source: (source.series < 0).tobytes()):
-        block, is_data = map(np.array, zip(*((s.series, s.is_data) for s in alike), strict=True))
-        own = np.where(block[0] < 0, MISSING, target.series)
-        direct = np.zeros((len(block), anchors.size))
-        direct[is_data] = lagged_information(block[is_data], own, n_symbols, anchors)
+    gaps = (symbols < 0) | (target < 0)
+    symbols[gaps] = MISSING
+    changes = np.flatnonzero((gaps[1:] != gaps[:-1]).any(axis=1)) + 1
+    for block in np.split(symbols, changes):
+        own = np.where(block[0] < 0, MISSING, target)
         grids = ste_grids(block, own, n_symbols, model.tau1, model.tau2)
+        direct = lagged_information(block, own, n_symbols, anchors)
         parts.append(np.hstack([model.summarise(grids), direct]))
     return np.concatenate(parts)

@@ -1,29 +1,28 @@
 """Reading both directions of one pair from the batched summaries of its symbolic grids."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xdelay.inference.method import Settings
+from xdelay.inference.method import EVIDENCE, Settings
 from xdelay.inference.methods.ste.grid_model import FEWEST_ROWS, GridModel
+from xdelay.inference.nulls.draws import Surrogates
 from xdelay.inference.nulls.tails import (
     Chance,
     batch_deviations,
     chance_from_batches,
     chance_from_roughness,
-    chance_from_surrogates,
     is_directionality,
+    null_from_draws,
 )
 from xdelay.inference.reading.peaks import Peak
+from xdelay.inference.reading.rhythm import profile_period
 from xdelay.inference.reading.side_peaks import Mirrored
 from xdelay.inference.table import Delay, Reading
 from xdelay.measures.short_windows import samples_needed
 
-EVIDENCE = 0.05  # The p-value from which a peak explains others.
-
 _ZERO_TO_SIDE = 1.5  # Mixing peaks at zero at least this much higher than at its side peaks.
-_LEAST_SKEWNESS = 0.25  # Of one window's noise, as found on real EEG with many symbols.
 _N_ANCHORS = 6
 _ABOVE_ZERO = 0.5  # As a share of a peak's height.
 _FIFTH = 0.84  # A fifth of normal noise lies more than this many deviations below its mean.
@@ -43,6 +42,7 @@ class PairReader:
     lag: int
     length: int | None
     settings: Settings
+    surrogates: Surrogates | None = None
 
     @property
     def alpha(self) -> float:
@@ -60,29 +60,26 @@ class PairReader:
         return np.union1d(0, self.model.tau2[places])
 
     @property
-    def least_shift(self) -> int:
-        """Of a surrogate: if the window allows, enough to move any link out of the scan."""
-        clear = 2 * self.model.delays[-1] + self._span
-        return int(np.clip(clear, 0.25 * self._n_symbols, 0.4 * self._n_symbols))
-
-    @property
     def _span(self) -> int:
         return (self.m - 1) * self.lag
 
-    @property
-    def _n_symbols(self) -> int:
-        return (self.length or 0) - self._span
-
     def read(self, forward: np.ndarray, backward: np.ndarray | None) -> dict[int, Reading]:
         """The directions forward (+1) and backward (-1), as far as they have usable windows."""
-        counts = forward[:, 0, self.model.n_features]
-        if backward is not None:
-            theirs = backward[:, 0, self.model.n_features]
-            backward = backward * (counts / np.maximum(theirs, 1))[:, None, None]
-            counts = np.where(theirs > 0, counts, 0)
-            backward = backward[counts > 0]
-        forward, counts = forward[counts > 0], counts[counts > 0]
-        if not counts.size:
+        sides = np.array([forward] if backward is None else [forward, backward])
+        present = sides[..., self.model.n_features, None]
+        counts = np.where(present[:, :, 0, 0].all(axis=0), present[0, :, 0, 0], 0)
+        # As if every draw of both directions had the same windows; NaN if it has none.
+        sides = (sides * counts[:, None, None] / np.where(present > 0, present, np.nan))[
+            :, counts > 0
+        ]
+        forward, backward, counts = (
+            sides[0],
+            None if backward is None else sides[1],
+            counts[counts > 0],
+        )
+        if not counts.size or (
+            forward.shape[1] > 1 and np.isnan(sides[:, :, 1:, 0].sum(axis=0)).all()
+        ):
             return {}
         share = self._share(forward[:, 0], None if backward is None else backward[:, 0])
         sums, seen = self.model.fit(forward, backward, share)
@@ -102,7 +99,7 @@ class PairReader:
             sums -= (sums @ ramp / (ramp @ ramp))[..., None] * ramp
 
         profile = self._profile(delays, sums, counts, parts, sloping, forward, backward)
-        found, others = profile.find_peaks(max(self.alpha, EVIDENCE))
+        found, others = profile.find_peaks(EVIDENCE)
         if len(parts) == 2 and is_directionality(sums[:, 0].sum(axis=0)):
             columns = forward[:, 0, -self.model.tau2.size :].sum(axis=0) / counts.sum()
             raw = np.interp(np.abs(profile.delays), self.model.tau2, columns)
@@ -131,26 +128,34 @@ class PairReader:
         signed = is_directionality(centred)
         deviations = batch_deviations(sums[:, 0], counts)
         # That of the chi-square for independent symbols, which correlated ones exceed.
-        skewness = max(math.sqrt(8) / (math.factorial(self.m) - 1), _LEAST_SKEWNESS)
-        if tested := sums.shape[1] > 1:
-            drawn = sums[:, 1:].swapaxes(0, 1)
-            # Shifts that are close together show the same values again.
-            distinct = 1 + (self._n_symbols - 2 * self.least_shift) / np.ptp(delays)
-            chance, shape = chance_from_surrogates(
-                drawn, distinct, n_windows, self.settings.overlap, skewness
+        skewness, null = math.sqrt(8) / (math.factorial(self.m) - 1), None
+        if self.surrogates is not None:
+            # The ends of a smooth profile swing most, and the grids show them least.
+            shapes = [delays**2.0, (np.abs(delays) - np.abs(delays).mean()) ** 2]
+            null = null_from_draws(
+                sums[:, 1:] / counts[:, None, None],
+                counts,
+                [shape / (shape.max() or 1) for shape in shapes],
+                overlap=self.settings.overlap,
+                distinct=self.surrogates.distinct(np.ptp(delays)),
+                skewness=skewness,
             )
-            centred -= shape
+        if null is not None:
+            centred, chance = centred - null.level, null.chance
         level = _levelled(delays, centred, signed) if sloping else centred
-        if not tested:
+        if null is None:
             skewness = max(skewness, 1) * math.sqrt(min(self.settings.overlap / n_windows, 1))
             if len(counts) > 1:
                 chance = chance_from_batches(deviations, centred, skewness)
             else:
                 chance = chance_from_roughness(delays, level, parts, self._span, skewness)
-        if backward is not None and tested:
+        if backward is not None and null is not None:
             first = self.model.n_features + 1
-            direct = [side[:, 0, first:].sum(axis=0) / n_windows for side in (forward, backward)]
-            heights, zero = self._aligned(delays, level, np.array(direct), len(parts) == 1)
+            means = np.array([forward, backward])[..., first:] / counts[:, None, None]
+            known = np.isfinite(means[:, :, 1:]) * counts[:, None, None]
+            by_chance = np.nansum(means[:, :, 1:] * known, axis=(1, 2)) / known.sum(axis=(1, 2))
+            direct = counts @ means[:, :, 0] / n_windows - null.believed * by_chance
+            heights, zero = self._aligned(delays, level, direct, len(parts) == 1)
             baseline = _baseline(heights, chance)
             heights, zero = heights - baseline, zero - baseline
         else:
@@ -166,7 +171,7 @@ class PairReader:
             np.insert(heights[others], at, zero),
             np.insert(deviations[:, others], at, 0, axis=1),
             counts,
-            chance,
+            replace(chance, widths=np.insert(np.full(delays.size, chance.widths)[others], at, 1)),
             np.insert(centred[others], at, zero - heights.mean()),
             self._span,
         )
@@ -193,7 +198,9 @@ class PairReader:
         share: float,
     ) -> dict[int, Reading]:
         delays, heights = profile.delays, profile.heights
-        mixed = profile.is_mixed(found)
+        mixed, at_zero = profile.is_mixed(found), math.nan
+        if mixed:
+            at_zero = profile.chance.p_value(profile.centred / profile.chance.sd, 1)[delays == 0][0]
         pattern = "ridge" if share >= 0.5 else "diagonals"
         directions = {}
         for side in others:
@@ -201,16 +208,17 @@ class PairReader:
             peaks = [peak for peak in found if own[peak.place]]
             best = min(peaks or [others[side]], key=lambda peak: peak.p_value)
             shown = side * delays[own]
-            curve = np.full(self.scanned.size, np.nan)
-            curve[np.searchsorted(self.scanned, shown)] = heights[own]
-            curves = {"profile": curve}
-            if self.settings.alpha is not None:
-                band = profile.chance.band(self.alpha, shown.size)
+            curves = {"profile": heights}
+            if self.surrogates and self.settings.profiles:
+                band = profile.chance.band(self.alpha, shown.size) + np.zeros(delays.size)
                 band += profile.chance.sd * profile.chance.skewness / 6  # From median to mean.
-                curves |= {"band_lower": band[:1], "band_upper": band[1:]}
+                curves |= {"band_lower": band[0], "band_upper": band[1]}
+            for name, values in curves.items():
+                curves[name] = np.full(self.scanned.size, np.nan)
+                curves[name][np.searchsorted(self.scanned, shown)] = values[own]
             # Without a peak of its own, a direction is not credited with another's side peaks.
             explained = 0 if peaks else heights[best.mirrors[:, best.place]].max(initial=0)
-            listed = [peak for peak in peaks if peak.p_value <= self.alpha]
+            listed = [peak for peak in peaks or [best] if peak.p_value <= self.alpha]
             listed.sort(key=lambda peak: -heights[peak.place])
             entries = []
             for peak in listed[: self.settings.n_delays]:
@@ -221,7 +229,19 @@ class PairReader:
                 interval = profile.interval(peak, found, resampled, self.settings.confidence)
                 entries.append(Delay(delay, *interval, heights[peak.place], pattern, at_edge))
             otherwise = Delay(strength=heights[best.place] - explained)
-            directions[side] = Reading(entries, otherwise, best.p_value, mixed, curves)
+            directions[side] = Reading(
+                entries,
+                otherwise,
+                best.p_value,
+                mixed,
+                curves,
+                profile.counts.sum(),
+                at_zero,
+                doubt="edge" if entries and entries[0].at_edge else "",
+                period=profile_period(heights[own])
+                if entries and not self.surrogates
+                else math.nan,
+            )
         return directions
 
 

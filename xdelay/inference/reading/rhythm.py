@@ -1,0 +1,108 @@
+"""What the cross-correlation of a pair adds to a delay: its sign, and whether it comes round again.
+
+Two channels that share a rhythm agree at one delay and again one period later. So a delay is
+periodic if the stretch of the cross-correlation around it comes round again, nearly
+undiminished, period after period.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from xdelay.core.excerpt import centred
+
+# The share that comes round again. It is above 0.9 for a heartbeat, and 0.76 for a true link
+# between two signals that are confined to 8-12 Hz.
+_UNDIMINISHED = 0.8
+_NEARLY = 0.9  # The first repeat that is this high beside the best one is the period.
+_CLEAR = 4.0  # Standard deviations, for a correlation that chance does not explain.
+_FINE = 4  # Periods are sought in steps of this part of a sample.
+
+
+class Spectra:
+    """Of one channel's (stretch, time), and of its steps over `lag` samples, which symbols see."""
+
+    def __init__(self, stretches: np.ndarray, lag: int) -> None:
+        from scipy.fft import next_fast_len, rfft
+
+        self.length, self.count = stretches.shape[1], int(np.isfinite(stretches).sum())
+        self.size = 2 * next_fast_len(math.ceil(0.75 * self.length), real=True)
+        views = stretches, stretches[:, lag:] - stretches[:, :-lag]
+        self.views = [rfft(centred(view).astype(np.float32), self.size) for view in views]
+
+    @cached_property
+    def autocorrelations(self) -> list[np.ndarray]:
+        return [self.correlation((np.abs(view) ** 2).sum(axis=0)) for view in self.views]
+
+    def correlation(self, spectrum: np.ndarray) -> np.ndarray:
+        """At lags up to half the length. Negative ones count from the end."""
+        from scipy.fft import irfft
+
+        lags = np.minimum(np.arange(self.size), self.size - np.arange(self.size))
+        overlap = np.maximum(1 - lags / self.length, 0.5) * max(self.count, 1)
+        return np.where(2 * lags < self.length, irfft(spectrum, self.size) / overlap, 0)
+
+
+def sign_and_period(
+    source: Spectra, target: Spectra, delay: int, is_locked: bool
+) -> tuple[int, float]:
+    """0 if the correlation is unclear; NaN without a period. `is_locked`: they share a line."""
+    if 2 * delay >= source.length:
+        return 0, math.nan
+    signs, periods = set(), []
+    for view, (x, y) in enumerate(zip(source.views, target.views, strict=True)):
+        curve = source.correlation((x.conj() * y).sum(axis=0))
+        period = period_of(curve)
+        # Bartlett's variance, from the lags that a cycle does not fill with itself again.
+        reach = source.length // 8 if math.isnan(period) else 2 * math.ceil(period)
+        alike = source.autocorrelations[view][1:reach] @ target.autocorrelations[view][1:reach]
+        clear = _CLEAR * math.sqrt(max(1 + 2 * alike, 1) / max(min(source.count, target.count), 1))
+        if abs(curve[delay]) > clear:
+            signs.add(int(np.sign(curve[delay])))
+        if delay + 1.5 * period < source.length / 2:
+            near = delay + np.arange(-math.ceil(period / 2), math.ceil(period / 2) + 1)
+            is_real = is_locked or np.abs(curve[near]).max() > clear
+            if is_real and _repeated(curve, near, period) >= _UNDIMINISHED:
+                periods.append(period)
+    return signs.pop() if len(signs) == 1 else 0, max(periods, default=math.nan)
+
+
+def period_of(curve: np.ndarray) -> float:
+    """The first lag at which a curve resembles itself about as well as at any; NaN if at none."""
+    from scipy.fft import irfft, rfft
+
+    likeness = irfft(np.abs(rfft(curve)) ** 2, _FINE * curve.size)[: _FINE * curve.size // 4]
+    start = int(np.argmax(likeness < 0))
+    if not start or (best := likeness[start:].max()) < likeness[0] / 10:
+        return math.nan
+    place = start + int(np.argmax(likeness[start:] >= _NEARLY * best))
+    place += int(np.argmax(np.diff(likeness[place:], append=-np.inf) < 0))
+    before, at, after = likeness[np.minimum(place + np.arange(-1, 2), likeness.size - 1)]
+    offset = (before - after) / (2 * (before - 2 * at + after)) if at > max(before, after) else 0
+    return float(place + offset) / _FINE
+
+
+def profile_period(profile: np.ndarray) -> float:
+    """The spacing of a profile's peaks, if it is the same throughout at least three of them."""
+    curve = profile - profile.mean()
+    period = period_of(np.pad(curve, (0, curve.size)))
+    if not 3 * period <= curve.size:
+        return math.nan
+    first, later = curve[: -round(period)], curve[round(period) :]
+    alike = first @ later >= _UNDIMINISHED * max(first @ first, later @ later)
+    return period if alike else math.nan
+
+
+def _repeated(curve: np.ndarray, near: np.ndarray, period: float) -> float:
+    """The share of `curve[near]` that is left after each period, over the best three in a row.
+
+    Two in a row prove nothing: a two-way link has as many.
+    """
+    from scipy.fft import irfft, rfft, rfftfreq
+
+    own, cycles = curve[near] - curve[near].mean(), np.array([-2, -1, 1, 2])
+    turns = np.exp(2j * np.pi * period * np.outer(cycles, rfftfreq(curve.size)))
+    moved = irfft(rfft(curve) * turns, curve.size)[:, near]
+    shares = np.maximum(moved @ own / max(own @ own, 1e-30), 0) ** (1 / np.abs(cycles))
+    return float(np.minimum(shares[1:], shares[:-1]).max())
