@@ -302,8 +302,8 @@ def test_the_format_is_told_by_content(tmp_path):
     [
         ("a.edf", b"", "is empty"),
         ("a.edf", b"<html>" * 100, "no EDF or BDF file"),
-        ("a.xlsx", b"PK\3\4\0", "save the sheet as CSV"),
-        ("a.csv.gz", b"\x1f\x8b\0", "unpack"),
+        ("a.xlsx", b"PK\3\4\0", "cannot be read as a workbook"),
+        ("a.edf.gz", b"\x1f\x8b\0", "unpack"),
         ("a.nc", b"nothing", "cannot be read as a NetCDF file"),
     ],
 )

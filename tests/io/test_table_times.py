@@ -206,7 +206,7 @@ def test_uneven_stamps_need_a_rate(read, name):
         ("time", [0, 1, 2, 1.5, 4], r"line 5 \(data row 4\): the time runs backwards"),
         ("time", [0, 1, "", 3], "line 4.*missing"),
         ("date", ["2024-01-30", "2024-01-31", "2024-01-32"], "line 4.*'2024-01-32' cannot be read"),
-        ("date", [45293.5, 45294.5], "not dates"),
+        ("date", [3.5, 4.5], "not dates"),
         ("time (ticks)", [1, 2], "unknown unit"),
         ("time", [0, 0.1, 0.2, 1e12], "gaps add up"),
     ],

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 from xdelay.io import blocks
 from xdelay.io.opening import open_recording
-from xdelay.io.tables import scanning, text
+from xdelay.io.tables import table, text
 
 ROWS = "1.5,-2\n2.25,1234.5\n-0.125,4\n3,5e-1\n"
 CLEAN = f"x,Température\n{ROWS}"
@@ -171,7 +171,7 @@ def test_doubts_are_voiced(read, content, message, size):
 
 
 def test_decimal_commas_after_many_whole_numbers(read, monkeypatch):
-    monkeypatch.setattr(scanning, "_HEAD_LINES", 5)
+    monkeypatch.setattr(table, "_HEAD_LINES", 5)
     assert_array_equal(read("a;b\n" + "0;1\n" * 9 + "0,5;1,25\n").signal[:, -1], [0.5, 1.25])
 
 
@@ -210,7 +210,7 @@ def test_memory_does_not_grow_with_the_table(tmp_path, monkeypatch):
 
     monkeypatch.setattr(text, "BLOCK_BYTES", 2**16)
     monkeypatch.setattr(spacing, "_BLOCK", 2**10)
-    monkeypatch.setattr(scanning, "_HEAD_LINES", 20)
+    monkeypatch.setattr(table, "_HEAD_LINES", 20)
     peaks = []
     for size in (20_000, 200_000):
         path = tmp_path / f"{size}.csv"

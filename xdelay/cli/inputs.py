@@ -47,14 +47,35 @@ _READING: dict[str, tuple[str, dict[str, Any]]] = {
         {"type": float, "metavar": "HZ", "help": "If the file states none, or a wrong one."},
     ),
     "time_column": ("--time-column", {"metavar": "NAME", "help": "Tables: the times, or 'none'."}),
+    "time_unit": (
+        "--time-unit",
+        {"metavar": "UNIT", "help": "Of times that are numbers: ms, days, years, spreadsheet."},
+    ),
+    "gaps": (
+        "--gaps",
+        {
+            "type": click.Choice(["missing", "restart"]),
+            "default": "missing",
+            "help": "Fill gaps with missing values, or restart the windows after each.",
+        },
+    ),
+    "business_days": (
+        "--business-days",
+        {"is_flag": True, "help": "Take daily samples from Monday to Friday as consecutive."},
+    ),
+    "trial_column": (
+        "--trial-column",
+        {"metavar": "NAME", "help": "Tables: the trials, or 'none'."},
+    ),
+    "sheet": ("--sheet", {"metavar": "NAME", "help": "Workbooks: the sheet."}),
     "date_format": ("--date-format", {"metavar": "FORMAT", "help": "Tables: as in %d/%m/%Y."}),
     "decimal": ("--decimal", {"metavar": "MARK", "help": "Tables: the decimal point or comma."}),
     "encoding": ("--encoding", {"metavar": "CODEC", "help": "Tables: as in cp1251."}),
-    "var": ("--var", {"metavar": "NAME", "help": "NetCDF, Zarr: the variable."}),
-    "dim": ("--time-dim", {"metavar": "NAME", "help": "NetCDF, Zarr: the time dimension."}),
+    "var": ("--var", {"metavar": "NAME", "help": "The variable, array or stream of a file."}),
+    "dim": ("--time-dim", {"metavar": "NAME", "help": "Its dimension or axis of time."}),
     "channel_dim": (
         "--channel-dim",
-        {"metavar": "NAME", "help": "NetCDF, Zarr: that of channels."},
+        {"metavar": "NAME", "help": "Its dimension or axis of channels."},
     ),
 }
 _FLAGS = {
@@ -158,7 +179,8 @@ def _in_terms_of_flags() -> Iterator[None]:
 
     def reworded(message: object) -> str:
         keyword = rf"\b({'|'.join(_FLAGS)})=(?=([\w'\"])?)"
-        return re.sub(keyword, lambda m: _FLAGS[m[1]] + (" " if m[2] else ""), str(message))
+        text = str(message).replace("business_days=True", "business_days=")
+        return re.sub(keyword, lambda m: _FLAGS[m[1]] + (" " if m[2] else ""), text)
 
     caught: list[warnings.WarningMessage] = []
     try:

@@ -9,6 +9,7 @@ from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.durations import Length
 from xdelay.core.faults import CONSTANT, MISSING, window_faults
 from xdelay.core.scope import make_scope
+from xdelay.core.windows import GAP_REMEDY
 
 _MOST_LINES = 12
 
@@ -45,4 +46,6 @@ def report_lost_windows(
         lines.append(
             f"  {sum(len(n) for _, n in rest)} more channels: up to {sum(rest[0][0])} each"
         )
+    if (faults == MISSING).all(axis=1).any():
+        lines.append(GAP_REMEDY)
     click.echo("\n".join(lines), err=True)

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.core.indexing import IndexSelResult
+from xarray import IndexSelResult
 from xarray.indexes import CoordinateTransform, CoordinateTransformIndex, PandasIndex
 
-from xdelay.core.standin import StandIn
+from xdelay.core.standin import StandIn, trial
 
 
 class Clock(CoordinateTransform):
@@ -36,8 +36,12 @@ class Clock(CoordinateTransform):
         ticks = self.ticks.start + self.ticks.step * positions
         if not isinstance(self.start, np.datetime64):
             return np.asarray(self.start + ticks / self.rate)
-        seconds, rest = np.divmod(ticks, self.rate)
-        nanoseconds = seconds.astype(np.int64) * 10**9 + np.rint(rest / self.rate * 1e9).astype(int)
+        if (period := _whole_period(self.rate)) is not None:
+            nanoseconds = np.asarray(ticks * period)
+        else:
+            seconds, rest = np.divmod(ticks, self.rate)
+            fraction = np.rint(rest / self.rate * 1e9).astype(np.int64)
+            nanoseconds = seconds.astype(np.int64) * 10**9 + fraction
         return np.asarray(self.start.astype("M8[ns]") + nanoseconds.astype("m8[ns]"))
 
     def forward(self, dim_positions: dict[str, Any]) -> dict[Hashable, Any]:
@@ -49,6 +53,16 @@ class Clock(CoordinateTransform):
             and (self.dtype, self.ticks, self.rate) == (other.dtype, other.ticks, other.rate)
             and bool(self.start == other.start)
         )
+
+
+def _whole_period(rate: float) -> int | None:
+    """In nanoseconds, if the rate stands for a period of whole milliseconds.
+
+    No float is exactly one a week, and a thousand such weeks would end on the day before.
+    """
+    milliseconds = round(1000 / rate)
+    whole = abs(milliseconds * rate / 1000 - 1) < 1e-15 and milliseconds < 2**63 // 10**6
+    return milliseconds * 10**6 if whole else None
 
 
 class ClockIndex(PandasIndex, metaclass=StandIn):
@@ -144,8 +158,20 @@ class ClockIndex(PandasIndex, metaclass=StandIn):
         return f"ClockIndex({len(self.clock.ticks)} samples at {self.clock.sampling_rate:g} Hz)"
 
 
+@trial
+def _clock_index_works() -> bool:
+    clock = Clock(range(8), 2, 0.0)
+    ours = xr.DataArray(np.arange(8), xr.Coordinates.from_xindex(ClockIndex(clock)), "time")
+    plain = xr.DataArray(np.arange(8), {"time": np.arange(8) / 2}, "time")
+    mixed = ours.copy().sel(time=slice(1, 3)) + plain.isel(time=[0, 3, 4])
+    return bool(mixed.time.values.tolist() == [1.5, 2] and ours.sel(time=1.5) == 3)
+
+
 def regular_time(
     size: int, rate: float, start: np.datetime64 | float = 0.0, dim: str = "time"
 ) -> xr.Coordinates:
     """A time coordinate of `size` samples: clock time if `start` is a date, else seconds."""
-    return xr.Coordinates.from_xindex(ClockIndex(Clock(range(size), rate, start, dim)))
+    clock = Clock(range(size), rate, start, dim)
+    if not _clock_index_works():
+        return xr.Coordinates({dim: clock.times(np.arange(size))})
+    return xr.Coordinates.from_xindex(ClockIndex(clock))

@@ -2,12 +2,13 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
 from xarray.indexes import PandasMultiIndex
 
@@ -16,7 +17,21 @@ from xdelay.core.clock import regular_time
 from xdelay.core.pace import Pace, pace_of
 from xdelay.core.timeline import Timeline, check_rate, read_timeline
 
-Data: TypeAlias = xr.Dataset | xr.DataArray
+
+class MneData(Protocol):
+    """An `mne.io.Raw` or an `mne.Epochs`."""
+
+    @property
+    def ch_names(self) -> Any: ...
+
+    def get_data(self) -> Any: ...
+
+
+Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | MneData
+
+# Each makes a Dataset of some other kind of recording, given the name of its time and its rate,
+# or returns None. The readers, which lie above this layer, enter theirs.
+CONVERTERS: list[Callable[[Any, Hashable, float | None], xr.Dataset | None]] = []
 
 BLOCK_SAMPLES = 2**20  # How many samples, over all channels, are read at a time.
 
@@ -58,11 +73,16 @@ def _chunked(variable: xr.Variable, dim: Hashable, channel_dim: Hashable) -> xr.
     for name in dict.fromkeys([channel_dim, dim, *reversed(variable.dims)]):
         chunks[name] = max(1, min(variable.sizes[name], room))
         room //= chunks[name]
-    if variable._in_memory and _is_mapped(variable.data):
+    if _in_memory(variable) and _is_mapped(variable.data):
         # Dask would hash and copy an array, and so read the whole file.
         sizes = tuple(chunks[name] for name in variable.dims)
         return variable.copy(data=da.from_array(_Mapped(variable.data), sizes, name=False))
     return variable.chunk(chunks)
+
+
+def _in_memory(variable: xr.Variable) -> bool:
+    """xarray has no public way to tell. If its private one goes, all is read in blocks."""
+    return getattr(variable, "_in_memory", False) is True
 
 
 def _is_mapped(array: Any) -> bool:
@@ -107,6 +127,15 @@ def label_array(labels: Sequence[Any]) -> np.ndarray:
     return np.array(labels, dtype=object) if array.dtype.kind == "U" else array
 
 
+def as_xarray(data: Any, dim: Hashable = "time", sampling_rate: float | None = None) -> Any:
+    """A DataFrame or an MNE object as a Dataset, and anything else as it is."""
+    if not isinstance(data, xr.Dataset | xr.DataArray):
+        for convert in CONVERTERS:
+            if (converted := convert(data, dim, sampling_rate)) is not None:
+                return converted
+    return data
+
+
 def as_recording(
     data: Data,
     *,
@@ -115,12 +144,15 @@ def as_recording(
     channel_dim: Hashable = "channel",
     sampling_rate: float | None = None,
 ) -> Recording:
+    if (converted := as_xarray(data, dim, sampling_rate)) is not data:
+        data, dim = converted, "time"
     if isinstance(data, xr.Dataset):
         signal = _signal_of(data, var, dim, channel_dim)
     elif not isinstance(data, xr.DataArray):
         raise TypeError(
-            f"A recording is an xarray Dataset or DataArray, not {type(data).__name__}. Use "
-            "xdelay.open_recording(path), or xr.DataArray(samples, dims=('channel', 'time'))."
+            "A recording is an xarray Dataset or DataArray, a pandas DataFrame, or MNE's Raw or "
+            f"Epochs, not {type(data).__name__}. Use xdelay.open_recording(path), or "
+            "xr.DataArray(samples, dims=('channel', 'time'))."
         )
     elif var is not None:
         raise ValueError(
@@ -132,7 +164,7 @@ def as_recording(
     attrs = {**data.attrs, **signal.attrs}
     timeline = read_timeline(signal, dim, sampling_rate, attrs.get("sampling_rate"))
 
-    if not signal.variable._in_memory:  # Transposed first, it would be read whole.
+    if not _in_memory(signal.variable):  # Transposed first, it would be read whole.
         signal = signal.copy(deep=False, data=_chunked(signal.variable, dim, channel_dim).data)
     if isinstance(signal.xindexes.get(channel_dim), PandasMultiIndex):
         names = [" ".join(map(str, levels)) for levels in signal[channel_dim].values]

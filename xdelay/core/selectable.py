@@ -8,9 +8,8 @@ from typing import Any, Protocol
 
 import dask.array as da
 import numpy as np
-from dask.array.slicing import normalize_index
 
-from xdelay.core.standin import StandIn
+from xdelay.core.standin import StandIn, dask_subclasses_work
 
 
 class Origin(Protocol):
@@ -37,9 +36,12 @@ class SelectableArray(da.Array, metaclass=StandIn):
     def __getitem__(self, index: Any) -> da.Array:
         origin = origin_of(self)
         index = index if isinstance(index, tuple) else (index,)
-        if origin is None or not all(_is_plain(item) for item in index):
+        dots = [axis for axis, item in enumerate(index) if item is Ellipsis]
+        spare = self.ndim - len(index) + len(dots)
+        if origin is None or not all(map(_is_plain, index)) or len(dots) > 1 or spare < 0:
             return super().__getitem__(index)
-        index = normalize_index(index, self.shape)
+        at = dots[0] if dots else len(index)
+        index = (*index[:at], *[slice(None)] * spare, *index[at + 1 :])
         picks = [np.arange(size)[item] for size, item in zip(self.shape, index, strict=True)]
         # Two arrays index point by point, which is left to Dask.
         arrays = sum(np.ndim(item) > 0 for item in index)
@@ -101,11 +103,16 @@ def _is_whole(pick: np.ndarray, size: int) -> bool:
 
 
 def _is_plain(item: Any) -> bool:
-    return item is Ellipsis or isinstance(item, slice | Integral | list | np.ndarray)
+    if isinstance(item, list | np.ndarray):
+        return np.ndim(item) < 2 and np.asarray(item).dtype.kind in "biu"
+    return item is Ellipsis or isinstance(item, slice | Integral)
 
 
-def selectable(array: da.Array, origin: Origin) -> SelectableArray:
-    result = SelectableArray(array.dask, array.name, array.chunks, meta=array._meta)
+def selectable(array: da.Array, origin: Origin) -> da.Array:
+    if not dask_subclasses_work():
+        return array
+    meta = np.empty((0,) * array.ndim, array.dtype)
+    result = SelectableArray(array.dask, array.name, array.chunks, meta=meta)
     result.origin, result.origin_name = origin, array.name
     return result
 

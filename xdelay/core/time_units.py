@@ -15,6 +15,7 @@ SECONDS_IN = {
         ("60", "min mins minute minutes"),
         ("3600", "h hr hrs hour hours"),
         (str(DAY), "d day days"),
+        (str(7 * DAY), "wk wks week weeks"),
     ]
     for name in names.split()
 }

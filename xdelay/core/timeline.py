@@ -15,6 +15,9 @@ from xdelay.core.time_units import DAY, SECONDS_IN, in_seconds
 
 _GAP = 1.5  # A step this many times the usual one is a gap.
 _WIDE_GAP = 10  # The same, where the steps are uneven and the user has declared the rate.
+SHORTEST_MONTH = 24 * DAY  # Between the first working days of two months.
+MOST_HOLIDAYS = 6  # Weekdays in a row without a sample that are no gap among business days.
+BUSINESS_DAYS = "business days"  # The attribute `steps` of such a time coordinate.
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,14 @@ def read_timeline(
         return Timeline(known, edges, lambda positions: positions / known if known else positions)
 
     times = _read_times(signal[dim].variable, dim)
+    if str(signal[dim].attrs.get("steps")) == BUSINESS_DAYS and times.labels.dtype.kind == "M":
+        return _business_days(times.labels[0], dim, given)
     hint = given or (float(attribute) if isinstance(attribute, Real) else None)
     gaps = [_find_gaps(times, row, dim, given, hint) for row in range(len(times.steps))]
     edges = np.concatenate([[0], np.flatnonzero(np.any(gaps, axis=0)) + 1, edges[1:]])
     steps = times.steps[0, ~gaps[0]]
-    by_calendar = steps.min() >= 28 * DAY and np.ptp(steps) > DAY / 4  # Months have no rate.
+    by_calendar = steps.min() >= SHORTEST_MONTH and steps.mean() > 28.5 * DAY
+    by_calendar = by_calendar and np.ptp(steps) > DAY / 4  # Months have no rate.
     labels = times.labels[0]
     if times.timed and not by_calendar:
         tolerance = np.ptp(steps) * (gaps[0].sum() + 1) / steps.sum() + 1e-12
@@ -78,6 +84,18 @@ def read_timeline(
         ticks = simplest_rate(1 / (known * steps.mean()), np.ptp(steps) / steps.sum() + 1e-12)
         return Timeline(known, edges, lambda positions: labels[positions] / ticks)
     return Timeline(known, edges, labels.take)
+
+
+def _business_days(dates: np.ndarray, dim: Hashable, rate: float | None) -> Timeline:
+    days = dates.astype("M8[D]")
+    steps = np.busday_count(days[:-1], days[1:])
+    if not (steps > 0).all():
+        raise ValueError(
+            f"The coordinate {dim!r} counts business days, but goes from {days[steps.argmin()]} "
+            f"to {days[steps.argmin() + 1]}. Sort it, and keep one sample for each weekday."
+        )
+    gaps = np.flatnonzero(steps > MOST_HOLIDAYS + 1) + 1
+    return Timeline(rate, np.array([0, *gaps, dates.size]), dates.take)
 
 
 def check_rate(rate: Any, name: str = "sampling_rate") -> float:

@@ -7,6 +7,13 @@ import numpy as np
 from xdelay.core.durations import Length, to_samples
 from xdelay.core.recording import Recording
 
+GAP_REMEDY = (
+    "If the cause is gaps in time, open the recording with gaps='restart' (--gaps restart) and "
+    "give window=, so that windows start afresh after each gap. For data of weekdays only, open "
+    "it with business_days=True (--business-days)."
+)
+_WEEKENDS = " If the gaps are weekends, use xdelay.open_recording(..., business_days=True)."
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -32,7 +39,7 @@ def place_windows(recording: Recording, window: Length | None, step: Length | No
             raise ValueError(
                 f"The time coordinate has {edges.size - 2} gap(s), the first before sample "
                 f"{edges[1]}, so the recording cannot be one window. Give window= (at most "
-                f"{np.diff(edges).max()} samples), or select one stretch."
+                f"{np.diff(edges).max()} samples), or select one stretch.{_weekends(edges)}"
             )
         return Windows(np.zeros(1, np.int64), recording.size, recording.size, precut)
     length = to_samples("window", window, recording.pace)
@@ -50,9 +57,13 @@ def place_windows(recording: Recording, window: Length | None, step: Length | No
         seconds = f" ({longest / recording.rate:g} s)" if recording.rate else ""
         raise ValueError(
             f"window={window!r} is {length} samples, longer than {whole}: give at most "
-            f"{longest} samples{seconds}."
+            f"{longest} samples{seconds}.{_weekends(edges)}"
         )
     stretches = np.flatnonzero(np.diff(edges) >= length)
     hop = min(stride, longest)
     starts = [np.arange(edges[i], edges[i + 1] - length + 1, hop) for i in stretches]
     return Windows(np.concatenate(starts), length, stride, precut)
+
+
+def _weekends(edges: np.ndarray) -> str:
+    return _WEEKENDS if edges.size > 2 and np.diff(edges).max() == 5 else ""

@@ -9,6 +9,7 @@ import xarray as xr
 from xdelay.core.channels import listing
 from xdelay.core.faults import CONSTANT, MISSING, window_faults
 from xdelay.core.warning import warn
+from xdelay.core.windows import GAP_REMEDY
 from xdelay.inference.survey import Survey
 from xdelay.inference.table import SIDES
 
@@ -54,6 +55,8 @@ def blame_samples(
     faults = window_faults(scope, range(len(labels)), min_valid or 1.0)
     by_entry = xr.Variable(scope.cut().dims[:-1], faults).transpose(*survey.dims, ...).values
     lower = "" if min_valid is None else ", or a lower min_valid, which keeps incomplete ones"
+    if (faults == MISSING).all():
+        lower += f". {GAP_REMEDY}".removesuffix(".")
     for *entry, row, column in np.argwhere(lost):
         pair = [scope.sources[row], scope.targets[column]]
         own = {labels[c]: by_entry[*entry, ..., c] for c in pair}

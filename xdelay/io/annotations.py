@@ -11,7 +11,7 @@ from xdelay.io.edf.header import read_header
 from xdelay.io.edf.timekeeping import first_onset
 from xdelay.io.files import Stamp
 from xdelay.io.formats import Paths, find_files
-from xdelay.io.mne_files import is_raw, raw_origin, read_with_mne
+from xdelay.io.mne_files import is_raw, raw_origin, read_all_with_mne
 
 
 def read_annotations(path_or_paths: Paths | Any) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def read_annotations(path_or_paths: Paths | Any) -> pd.DataFrame:
     if kind == "edf":
         tables = [_of_edf(Path(file)) for file in files]
     else:
-        opened = (read_with_mne(Path(file)) for file in files if kind == "mne")
+        opened = read_all_with_mne([Path(file) for file in files if kind == "mne"])
         tables = [_of_raw(raw) for raw in opened if is_raw(raw)] or [_table([], None)]
     if len(tables) > 1 and any(table["onset"].dtype.kind != "M" for table in tables):
         raise ValueError(

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
-from xarray.core import indexing
 
 from xdelay.core.channels import Channels
 from xdelay.core.recording import BLOCK_SAMPLES
+from xdelay.core.standin import trial
 from xdelay.io.edf.signals import open_edf
 from xdelay.io.samples import Samples
 
@@ -37,7 +37,7 @@ class EdfBackend(BackendEntrypoint):
         if not isinstance(filename_or_obj, str | os.PathLike):
             raise ValueError(f"An EDF file is opened by its path, not as {type(filename_or_obj)}.")
         source = open_edf(Path(filename_or_obj).expanduser(), channels)
-        recording = source.dataset(indexing.LazilyIndexedArray(_SampleArray(source.samples)))
+        recording = source.dataset(_lazy(source.samples) if _lazy_indexing_works() else None)
         n_channels = len(source.channels)
         recording["signal"].encoding["preferred_chunks"] = {
             "channel": n_channels,
@@ -46,11 +46,26 @@ class EdfBackend(BackendEntrypoint):
         return recording.drop_vars(drop_variables or [], errors="ignore")
 
 
+def _lazy(samples: Samples) -> Any:
+    from xarray.core import indexing
+
+    return indexing.LazilyIndexedArray(_SampleArray(samples))
+
+
+@trial
+def _lazy_indexing_works() -> bool:
+    """xarray documents these parts of its core for backends, but promises nothing."""
+    variable = xr.Variable(("channel", "time"), _lazy(Samples.held(np.eye(3), "")))
+    return bool(variable[[0, 1], 1:].values.tolist() == [[0, 0], [1, 0]])
+
+
 class _SampleArray(BackendArray):
     def __init__(self, samples: Samples) -> None:
         self.samples, self.shape, self.dtype = samples, samples.shape, np.dtype(np.float64)
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+    def __getitem__(self, key: Any) -> np.ndarray:
+        from xarray.core import indexing
+
         # xarray cannot split an empty slice that runs backwards.
         items = [
             slice(0, 0) if isinstance(item, slice) and not range(size)[item] else item

@@ -16,7 +16,7 @@ from dask.task_spec import Task
 
 from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.core.selectable import DeferredGraph
-from xdelay.core.standin import StandIn
+from xdelay.core.standin import StandIn, dask_subclasses_work
 from xdelay.io.samples import Samples
 
 _MOST_GAP_BLOCKS = 2000
@@ -50,7 +50,7 @@ class _FileArray(da.Array, metaclass=StandIn):
     def __array__(self, dtype: Any = None, copy: Any = None, **keywords: Any) -> np.ndarray:
         """In this process, read straight into one array: joining blocks would take longer."""
         local = dask.config.get("scheduler", None) in _LOCAL
-        if not (local and self._is_intact()) or Callback.active or keywords:
+        if not (local and self._is_intact()) or getattr(Callback, "active", True) or keywords:
             return super().__array__(dtype, copy, **keywords)
         return np.asarray(self.samples.read(), dtype)
 
@@ -74,10 +74,10 @@ def as_dask(samples: Samples) -> da.Array:
     return _file_array(HighLevelGraph({name: layer}, {name: set()}), name, chunks, samples)
 
 
-def _file_array(graph: HighLevelGraph, name: str, chunks: Any, samples: Samples) -> _FileArray:
-    # The constructor's checks of what is known to be right take as long as reading a short slice.
-    array = object.__new__(_FileArray)
-    array.dask, array._name, array._chunks, array._meta = graph, name, chunks, _META
+def _file_array(graph: HighLevelGraph, name: str, chunks: Any, samples: Samples) -> da.Array:
+    if not dask_subclasses_work():
+        return da.Array(graph, name, chunks, meta=_META)
+    array = _FileArray(graph, name, chunks, meta=_META)
     array.samples, array.samples_name = samples, name
     return array
 

@@ -22,7 +22,8 @@ def join(sources: Sequence[Source], rate: float | None = None) -> Source:
     sources = sorted(sources, key=lambda source: source.start)  # type: ignore[arg-type,return-value]
     first = sources[0]
     for source in sources[1:]:
-        _check_alike(first, source, exact=rate is None)
+        check_alike(first, source)
+        _check_rates(first, source, exact=rate is None)
     assert first.rate is not None
     offsets = [seconds_between(first.start, source.start) * first.rate for source in sources]
     stored = sum(int(source.samples.runs["length"].sum()) for source in sources)
@@ -41,7 +42,7 @@ def join(sources: Sequence[Source], rate: float | None = None) -> Source:
             )
         end = positions[-1] + before.samples.size
         positions.append(end if pause <= 0.5 else max(end + 1, round(later)))
-    return replace(first, samples=_concatenate(sources, positions))
+    return replace(first, samples=concatenate(sources, positions), times=None)
 
 
 def seconds_between(earlier: object, later: object) -> float:
@@ -73,8 +74,7 @@ def _check_starts(sources: Sequence[Source]) -> None:
             )
 
 
-def _check_alike(first: Source, other: Source, exact: bool) -> None:
-    check_same_channels((first.name, other.name), first.channels, other.channels)
+def _check_rates(first: Source, other: Source, exact: bool) -> None:
     assert first.rate is not None and other.rate is not None
     # Rates estimated from time stamps differ a little: by less than a sample over the file.
     drift = abs(first.rate / other.rate - 1)
@@ -84,6 +84,10 @@ def _check_alike(first: Source, other: Source, exact: bool) -> None:
             f"{other.rate:.9g} Hz. Open the files one by one; tables whose clock merely drifts can "
             "be joined with sampling_rate=."
         )
+
+
+def check_alike(first: Source, other: Source) -> None:
+    check_same_channels((first.name, other.name), first.channels, other.channels)
     units = dict(zip(other.channels, other.units, strict=True))
     for channel, unit in zip(first.channels, first.units, strict=True):
         if unit and units[channel] and units[channel] != unit:
@@ -93,7 +97,7 @@ def _check_alike(first: Source, other: Source, exact: bool) -> None:
             )
 
 
-def _concatenate(sources: Sequence[Source], positions: Sequence[int]) -> Samples:
+def concatenate(sources: Sequence[Source], positions: Sequence[int]) -> Samples:
     readers, rows, runs = [], [], []  # type: ignore[var-annotated]
     for source, position in zip(sources, positions, strict=True):
         places = {channel: place for place, channel in enumerate(source.channels)}

@@ -3,8 +3,10 @@
 import hashlib
 import pickle
 import sys
+import uuid
 import warnings
 from collections.abc import Sequence
+from copy import copy as shallow_copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +17,16 @@ import xarray as xr
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import BLOCK_SAMPLES, label_array, make_recording
 from xdelay.io.files import Stamp
-from xdelay.io.mne_files import is_raw, raw_origin, refuse_hidden_gaps, slower_channels, stamps_of
+from xdelay.io.mne_files import (
+    is_epochs,
+    is_raw,
+    pauses_in,
+    raw_behind,
+    raw_origin,
+    refuse_hidden_gaps,
+    slower_channels,
+    stamps_of,
+)
 from xdelay.io.samples import Samples, unbroken
 from xdelay.io.source import Source, with_units
 
@@ -57,7 +68,7 @@ def from_mne(raw_or_epochs: Any, *, channels: Channels | None = None) -> xr.Data
     if is_raw(raw_or_epochs):
         source = raw_source(raw_or_epochs, channels, copy=not raw_or_epochs.preload)
         return source.dataset(source.samples.read() if raw_or_epochs.preload else None)
-    if "mne" in sys.modules and isinstance(raw_or_epochs, sys.modules["mne"].BaseEpochs):
+    if is_epochs(raw_or_epochs):
         return _from_epochs(raw_or_epochs, channels)
     raise ValueError(
         f"from_mne takes an mne.io.Raw or mne.Epochs, not {type(raw_or_epochs).__name__}. For a "
@@ -69,21 +80,15 @@ def raw_source(raw: Any, channels: Channels | None, copy: bool = False) -> Sourc
     refuse_hidden_gaps(raw)
     picks, rate = _pick(raw, raw, channels), float(raw.info["sfreq"])
     notes = raw.annotations
-    spoiled = _spoiled(
-        zip(
-            notes.onset - raw.first_time,
-            notes.duration,
-            notes.description,
-            notes.ch_names,
-            strict=True,
-        ),
-        raw.ch_names,
-        rate,
-    )
+    onsets = notes.onset - raw.first_time
+    marked = [*zip(onsets, notes.duration, notes.description, notes.ch_names, strict=True)]
+    marked += [(pause - raw.first_time, 0.0, _SPLICES[0], ()) for pause in pauses_in(raw)]
+    spoiled = _spoiled(marked, raw.ch_names, rate)
     raw = raw.copy().set_annotations(None) if copy else raw
     reader = _RawReader(raw, stamps_of(raw), spoiled)
     # What is loaded from a file is known by that file, and what is in memory is read at once.
-    identity = f"{reader.stamps} {spoiled} {'' if raw.preload else _fingerprint(raw)}"
+    known = f"{uuid.uuid4()}" * copy if raw.preload else _fingerprint(raw)
+    identity = f"{reader.stamps} {spoiled} {known}"
     origin = raw_origin(raw)
     offset = np.timedelta64(round(raw.first_time * 1e9), "ns")
     return Source(
@@ -119,7 +124,7 @@ class _LazyEpochs:
         self.dtype = np.dtype(np.float64)
 
     def _holds_file_open(self) -> bool:
-        return not self.epochs.preload and not is_raw(self.epochs._raw)
+        return not self.epochs.preload and raw_behind(self.epochs) is None
 
     def identity(self) -> Any:
         state = dict(vars(self.epochs))
@@ -147,19 +152,18 @@ class _LazyEpochs:
 
 
 def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
-    raw = getattr(epochs, "_raw", None)
-    raw = raw if is_raw(raw) else None
+    raw = raw_behind(epochs)
     refuse_hidden_gaps(raw)
     picks, rate = _pick(epochs, raw, channels), float(epochs.info["sfreq"])
     if not epochs.preload:
-        epochs = epochs.copy().drop_bad(verbose="error")  # Only then is their number known.
+        epochs = epochs.copy()
+        epochs.drop_bad(verbose="error")  # Only then is their number known.
+        if raw is None and epochs.filename is None:  # There is no telling what they are read from.
+            epochs.load_data()
     if not len(epochs):
         raise ValueError("The Epochs hold no trial: see their drop_log for the reason.")
     start = float(epochs.times[0])
-    spoiled = [
-        _spoiled(((n[0] - start, n[1], n[2], ()) for n in notes), epochs.ch_names, rate)
-        for notes in epochs.get_annotations_per_epoch()
-    ]
+    spoiled = [_spoiled(notes, epochs.ch_names, rate) for notes in _notes_by_epoch(epochs, raw)]
     lazy = _LazyEpochs(epochs, picks, spoiled)
     if epochs.preload:
         data: Any = lazy[slice(None),]
@@ -174,6 +178,27 @@ def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
         trial=np.array(epochs.selection),
         condition=("trial", label_array([conditions.get(c, str(c)) for c in epochs.events[:, 2]])),
     )
+
+
+def _notes_by_epoch(epochs: Any, raw: Any) -> list[list[tuple[float, float, str, Any]]]:
+    """As `_spoiled` takes them. MNE's lists lack the channels, so it is given numbers as text."""
+    notes, pauses = epochs.annotations or [], pauses_in(raw)
+    rows = [(n["onset"], n["duration"], n["description"], n.get("ch_names", ())) for n in notes]
+    rows += [(pause, 0.0, _SPLICES[0], ()) for pause in pauses]
+    if not rows:
+        return [[] for _ in range(len(epochs))]
+    numbered = sys.modules["mne"].Annotations(
+        [row[0] for row in rows],
+        [row[1] for row in rows],
+        [str(number) for number in range(len(rows))],
+        orig_time=getattr(notes, "orig_time", None),
+    )
+    start, twin = float(epochs.times[0]), shallow_copy(epochs)
+    twin.set_annotations(numbered, verbose="error")
+    return [
+        [(onset - start, duration, *rows[int(number)][2:]) for onset, duration, number in within]
+        for within in twin.get_annotations_per_epoch()
+    ]
 
 
 def _real(values: np.ndarray) -> np.ndarray:

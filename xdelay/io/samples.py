@@ -8,6 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
+from xdelay.core.recording import BLOCK_SAMPLES
+
 MOST_MISSING = 2**34  # Samples in all gaps together: 194 days at 1024 Hz.
 
 RUN = np.dtype([("position", "i8"), ("length", "i8"), ("reader", "i8"), ("first", "i8")])
@@ -40,6 +42,25 @@ class Samples:
         size = int(runs["position"][-1] + runs["length"][-1])
         return cls([reader], np.array([rows]), runs, size, identity)
 
+    @classmethod
+    def in_turn(
+        cls, readers: Sequence[Reader], counts: Sequence[int], rows: Sequence[int], identity: str
+    ) -> "Samples":
+        """All `counts` samples of each reader, one reader after another."""
+        runs = np.zeros(len(readers), RUN)
+        runs["length"], runs["reader"] = counts, np.arange(len(readers))
+        runs["position"] = np.cumsum(counts) - counts
+        every = np.broadcast_to(rows, (len(readers), len(rows)))
+        return cls(readers, every, runs, int(sum(counts)), identity)
+
+    @classmethod
+    def held(cls, values: np.ndarray, identity: str) -> "Samples":
+        """Samples in memory, in parts, so that a task carries only those that it needs."""
+        length = max(1, BLOCK_SAMPLES // len(values))
+        parts = [values[:, start : start + length] for start in range(0, values.shape[1], length)]
+        counts = [part.shape[1] for part in parts]
+        return cls.in_turn([Held(part) for part in parts], counts, range(len(values)), identity)
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.rows.shape[1], self.size
@@ -67,6 +88,42 @@ class Samples:
         readers, rows = self.readers[first:last], self.rows[first:last]
         return Samples(readers, rows, runs, stop - start, identity)
 
+    def closed(self) -> "Samples":
+        """Without the gaps."""
+        runs = self.runs.copy()
+        runs["position"] = np.cumsum(runs["length"]) - runs["length"]
+        return Samples(self.readers, self.rows, runs, int(runs["length"].sum()), self.identity)
+
+    def spread(self, runs: np.ndarray) -> "Samples":
+        """Samples without gaps, of which each of `runs` puts some at its position."""
+        firsts = np.union1d(runs["first"], self.runs["position"])
+        run = runs[runs["first"].searchsorted(firsts, "right") - 1]
+        own = self.runs[self.runs["position"].searchsorted(firsts, "right") - 1]
+        cut = make_runs(firsts, firsts + run["position"] - run["first"], self.size)
+        cut["reader"], cut["first"] = own["reader"], own["first"] + firsts - own["position"]
+        size = int(cut["position"][-1] + cut["length"][-1])
+        return Samples(self.readers, self.rows, cut, size, self.identity)
+
+    def without(self, spans: np.ndarray) -> "Samples":
+        """With gaps from each start to each stop in `spans`, which is (span, 2)."""
+        if not len(spans):
+            return self
+        starts, stops = np.sort(np.clip(spans, 0, self.size).astype(np.int64), axis=0).T
+        positions = np.unique([*self.runs["position"], *starts, *stops])
+        runs = self.runs[np.maximum(self.runs["position"].searchsorted(positions, "right") - 1, 0)]
+        ends = np.minimum(runs["position"] + runs["length"], [*positions[1:], self.size])
+        covered = starts.searchsorted(positions, "right") > stops.searchsorted(positions, "right")
+        kept = ~covered & (positions >= runs["position"]) & (ends > positions)
+        runs["first"] += positions - runs["position"]
+        runs["position"], runs["length"] = positions, ends - positions
+        return Samples(self.readers, self.rows, runs[kept], self.size, self.identity)
+
+    def backwards(self) -> "Samples":
+        """From the last to the first, for samples as `in_turn` gives them."""
+        counts = self.runs["length"].tolist()[::-1]
+        readers = list(map(_Backwards, self.readers[::-1], counts))
+        return Samples.in_turn(readers, counts, self.rows[0], f"{self.identity} backwards")
+
     def read(self) -> np.ndarray:
         out = np.empty(self.shape)
         everything = self.runs.tolist() if out.size else []
@@ -90,6 +147,31 @@ class Samples:
         starts = np.append(0, self.runs["position"] + self.runs["length"])
         stops = np.append(self.runs["position"], self.size)
         return np.column_stack([starts, stops])[stops > starts]
+
+
+@dataclass(frozen=True)
+class Held:
+    """Reads samples that are in memory, as (row, sample)."""
+
+    values: np.ndarray
+
+    def read(self, rows: np.ndarray, first: int, out: np.ndarray) -> None:
+        out[:] = self.values[rows, first : first + out.shape[1]]
+
+
+@dataclass(frozen=True)
+class _Backwards:
+    reader: Reader
+    count: int
+
+    def read(self, rows: np.ndarray, first: int, out: np.ndarray) -> None:
+        self.reader.read(rows, self.count - first - out.shape[1], out[:, ::-1])
+
+
+def positions_of(runs: np.ndarray) -> np.ndarray:
+    """Where each stored sample lies."""
+    shifts = runs["position"] - (np.cumsum(runs["length"]) - runs["length"])
+    return np.asarray(np.arange(runs["length"].sum()) + np.repeat(shifts, runs["length"]))
 
 
 def make_runs(firsts: Sequence[int] | np.ndarray, positions: np.ndarray, total: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What a reader knows about a recording before any sample is read."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +9,15 @@ import xarray as xr
 
 from xdelay.core.recording import label_array, make_recording
 from xdelay.io.blocks import as_dask
-from xdelay.io.samples import Samples
+from xdelay.io.samples import Samples, positions_of
 
 
 @dataclass(frozen=True)
 class Source:
     """`start` is a date, or seconds, or None where the file does not say when it begins.
 
-    `times` labels the samples where there is no rate, as for months.
+    `times` labels the samples where their steps are not even, as for months. `coords` are further
+    coordinates along the channels.
     """
 
     name: str
@@ -26,6 +27,19 @@ class Source:
     rate: float | None
     start: np.datetime64 | float | None
     times: np.ndarray | None = None
+    coords: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def at_rate(self, rate: float | None) -> "Source":
+        """With the user's word for the rate, if there is one."""
+        return self if rate is None else replace(self, rate=rate, times=None)
+
+    def without_gaps(self) -> xr.Dataset:
+        """The recording in memory, with a jump in its times for each gap."""
+        stored = self.samples.closed()
+        if stored.size == self.samples.size:
+            return self.dataset(stored.read())
+        labels = self.dataset(np.broadcast_to(np.nan, self.samples.shape))
+        return at_positions(labels, positions_of(self.samples.runs), stored.read())
 
     def dataset(self, data: Any = None) -> xr.Dataset:
         """The recording, with `data` as its samples, or else a Dask array."""
@@ -39,9 +53,19 @@ class Source:
                     "for dates. Check the sampling rate."
                 )
         recording = make_recording(data, self.channels, self.rate, start)
-        if self.rate is None and self.times is not None:
-            recording = recording.assign_coords(time=self.times)
-        return with_units(recording, self.units)
+        if self.times is not None:
+            recording = recording.drop_vars("time", errors="ignore").assign_coords(time=self.times)
+        coords = {name: ("channel", values) for name, values in self.coords.items()}
+        return with_units(recording.assign_coords(coords) if coords else recording, self.units)
+
+
+def at_positions(recording: xr.Dataset, positions: np.ndarray, samples: Any) -> xr.Dataset:
+    """The recording at `positions` in time, for which the `samples` are at hand."""
+    signal = recording["signal"]
+    labels = recording.drop_vars("signal")
+    timed = "time" in labels.coords
+    labels = labels.isel(time=positions) if timed else labels.assign_coords(time=positions)
+    return labels.assign(signal=(signal.dims, samples, signal.attrs))
 
 
 def with_units(recording: xr.Dataset, units: Sequence[str]) -> xr.Dataset:

@@ -12,8 +12,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
@@ -47,7 +45,13 @@ def aligned_zeros(length: int, dtype: type[np.integer]) -> NDArray:
 
 
 def _has_avx512() -> bool:
-    return "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+    """Of the processor that Numba compiles for. If it no longer tells, the generic code serves."""
+    try:
+        from numba.core.registry import cpu_target
+
+        return "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2]
+    except (ImportError, AttributeError, TypeError, IndexError):
+        return False
 
 
 def _lanes_of(bits: int) -> ir.VectorType:
@@ -69,7 +73,9 @@ def call_llvm(builder: Any, name: str, returns: ir.Type, *args: Any) -> Any:
     is_vector = isinstance(first, ir.VectorType)
     suffix = f"v{first.count}{first.element}" if is_vector else str(first)
     signature = ir.FunctionType(returns, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    full_name = f"llvm.{name}.{suffix}"
+    declared = builder.module.globals.get(full_name)
+    function = ir.Function(builder.module, signature, full_name) if declared is None else declared
     return builder.call(function, args)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xdelay.core.recording import Recording
 
-Shape = TypeVar("Shape", xr.Dataset, xr.DataArray)
+Shape = TypeVar("Shape", xr.Dataset, xr.DataArray, Any)  # Any other comes back as a Dataset.
 
 
 def labelled(
@@ -20,7 +20,7 @@ def labelled(
     coords: xr.Coordinates | None = None,
     rate: float | None = None,
 ) -> Shape:
-    """`samples` with the labels of `recording`, as a Dataset if `given` was one.
+    """`samples` with the labels of `recording`, as a DataArray only if `given` was one.
 
     `coords` and `rate` are given where the step has changed them.
     """
@@ -34,7 +34,7 @@ def labelled(
     result = xr.Dataset({"signal": variable}, signal.coords if coords is None else coords)
     if isinstance(given, xr.DataArray):
         return result["signal"].rename(given.name)
-    return result.assign_attrs({**given.attrs, **attrs})
+    return result.assign_attrs({**(given.attrs if isinstance(given, xr.Dataset) else {}), **attrs})
 
 
 def _earlier(recording: Recording) -> list[Any]:

@@ -15,7 +15,7 @@ from xdelay.core.checks import (
     check_integer,
     is_number,
 )
-from xdelay.core.recording import Recording, as_recording
+from xdelay.core.recording import Recording, as_recording, as_xarray
 from xdelay.kernels.iaaft import iaaft
 
 Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
@@ -62,6 +62,9 @@ def add_noise(
     >>> (noise.std("time") / clean["signal"].std("time")).round(3).values
     array([0.   , 0.125])
     """
+    converted: Signal = as_xarray(recording)
+    if converted is not recording:
+        return add_noise(converted, snr, kind, seed=seed)
     if isinstance(recording, xr.Dataset):
         if "signal" not in recording:
             raise ValueError("add_noise needs the variable 'signal': give another as a DataArray.")
@@ -90,7 +93,15 @@ def _noisy(ordered: Recording, shares: np.ndarray, kind: str, seed: int) -> xr.V
     mean = da.where(finite, blocks, 0).sum(axis=-1, keepdims=True, dtype="f8") / count
     spread = da.sqrt((da.where(finite, blocks - mean, 0) ** 2).sum(axis=-1, keepdims=True) / count)
     keys = [[_STREAM, seed, zlib.crc32(str(label).encode())] for label in ordered.channels]
-    noisy = da.map_blocks(_noisy_block, blocks, spread, kind, shares, keys, meta=blocks._meta)
+    noisy = da.map_blocks(
+        _noisy_block,
+        blocks,
+        spread,
+        kind,
+        shares,
+        keys,
+        meta=np.empty((0,) * blocks.ndim, blocks.dtype),
+    )
     return signal.copy(deep=False, data=noisy if signal.chunks else noisy.compute())
 
 

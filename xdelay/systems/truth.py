@@ -105,12 +105,13 @@ def true_links(recording: Data) -> pd.DataFrame:
       source target  delay_samples
     0      x      y              7
     """
-    if "system" not in getattr(recording, "attrs", {}):
+    attrs = getattr(recording, "attrs", {})
+    if "system" not in attrs:
         raise ValueError(
             "This recording has no attribute 'system', so its links are unknown: give a recording "
             "from xdelay.systems. EDF files do not keep the attribute; NetCDF and Zarr do."
         )
-    system, present = json.loads(recording.attrs["system"]), as_recording(recording)
+    system, present = json.loads(attrs["system"]), as_recording(recording)
     table = pd.DataFrame(system["links"], columns=list(Link._fields))
     table = table[table["source"].isin(present.channels) & table["target"].isin(present.channels)]
     table = table.rename(columns={"delay": "delay_samples"}).reset_index(drop=True)

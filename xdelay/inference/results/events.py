@@ -12,7 +12,7 @@ import xarray as xr
 from xdelay.core.checks import check_integer
 from xdelay.core.durations import Length, to_seconds
 from xdelay.core.engine import parameters_of
-from xdelay.core.recording import BLOCK_SAMPLES
+from xdelay.core.recording import BLOCK_SAMPLES, as_xarray
 from xdelay.core.timeline import read_timeline
 from xdelay.core.warning import warn
 from xdelay.inference.table import Labelled
@@ -60,6 +60,8 @@ def leave_out(
     >>> kept.window.dt.minute.values.tolist()
     [0, 1, 2, 6, 7, 8, 9]
     """
+    if (converted := as_xarray(data, dim)) is not data:
+        data, dim = converted, "time"
     if not isinstance(data, xr.DataArray | xr.Dataset) or not {"window", dim} & set(data.dims):
         raise ValueError(
             f"leave_out needs a result with a dimension 'window', or a recording with {dim!r} "

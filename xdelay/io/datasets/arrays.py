@@ -1,6 +1,5 @@
 """The variables of a file as Dask arrays."""
 
-import warnings
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,10 @@ import xarray as xr
 from dask.base import tokenize
 
 from xdelay.core.recording import BLOCK_SAMPLES, label_array
-from xdelay.io.datasets.decoding import valid_range
-from xdelay.io.datasets.times import time_coordinate
+from xdelay.io.datasets.masking import Unpacker
 from xdelay.io.files import Stamp
 from xdelay.io.labels import unique_labels, without_encoding
+from xdelay.io.urls import reaching
 
 
 def _stamp(path: Path | str) -> Stamp | None:
@@ -30,32 +29,20 @@ class _Guarded:
 
     def __init__(self, variable: xr.Variable, stamp: Stamp | None) -> None:
         self.variable, self.stamp = variable, stamp
-        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
-        self.valid = valid_range(variable)
-        if self.valid is not None:
-            self.dtype = np.result_type(self.dtype, np.float32)
+        self.unpack = Unpacker(variable)
+        self.shape, self.dtype, self.ndim = variable.shape, self.unpack.dtype, variable.ndim
 
     def __getitem__(self, key: Any) -> np.ndarray:
         if self.stamp is not None:
             self.stamp.check()
-        values = self.variable[key].values
-        if self.valid is None:
-            return values
-        invalid = (values < self.valid[0]) | (values > self.valid[1])
-        if 2 * invalid.sum() > invalid.size:
-            warnings.warn(
-                f"Most values lie outside the file's valid range, {self.valid[0]:g} to "
-                f"{self.valid[1]:g}, and are missing. If that range is out of date, as for "
-                "anomalies, open the file with xarray.open_dataset, which ignores it.",
-                stacklevel=2,
-            )
-        return np.where(invalid, np.nan, values).astype(self.dtype, copy=False)
+        with reaching("the recording"):
+            return self.unpack(self.variable[key].values)
 
 
 def as_lazy(
     dataset: xr.Dataset, dim: Hashable, channel_dim: Hashable, path: Path | str
 ) -> xr.Dataset:
-    """With Dask arrays for the series, and with the coordinates indexed."""
+    """With Dask arrays for the series, and with the coordinates that are not along time."""
     stacked = 1 if channel_dim in dataset.dims else len(dataset.data_vars)
     arrays, stamp = {}, _stamp(path)
     for key, array in dataset.data_vars.items():
@@ -67,7 +54,7 @@ def as_lazy(
             name=f"read-{tokenize(str(path), str(stamp), str(key), chunks)}",
             meta=np.empty((0,) * array.ndim, guarded.dtype),
         )
-        arrays[key] = xr.Variable(array.dims, data, array.attrs)
+        arrays[key] = xr.Variable(array.dims, data, guarded.unpack.attrs)
     coords = {
         key: coordinate.variable.compute()
         for key, coordinate in dataset.coords.items()
@@ -81,12 +68,7 @@ def as_lazy(
             coords[channel_dim] = names[0]
     if channel_dim in coords:
         coords[channel_dim] = xr.Variable([channel_dim], _labels(coords[channel_dim].values))
-    lazy = without_encoding(xr.Dataset(arrays, coords, dataset.attrs))
-    return (
-        lazy.assign_coords(time_coordinate(dataset[dim].variable, dim))
-        if dim in dataset.coords
-        else lazy
-    )
+    return without_encoding(xr.Dataset(arrays, coords, dataset.attrs))
 
 
 def _labels(values: np.ndarray) -> np.ndarray:

@@ -1,11 +1,16 @@
-"""The values of a file, by the CF conventions."""
+"""A file opened by the CF conventions. Its series stay as they are stored, for `masking.py`."""
 
 import warnings
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from xdelay.core.channels import listing
+from xdelay.core.warning import warn
+from xdelay.io.datasets.classic import refuse_cut_short
+from xdelay.io.time_scales import MONTHS_IN
 from xdelay.io.urls import reaching
 
 FAR_DATES = "Unable to decode time axis into full numpy.datetime64"  # cftime serves as well.
@@ -13,6 +18,8 @@ FAR_DATES = "Unable to decode time axis into full numpy.datetime64"  # cftime se
 
 def decoded(path: Path | str, engine: str) -> xr.Dataset:
     where = path if isinstance(path, str) else path.absolute()
+    if engine == "netcdf4":
+        refuse_cut_short(Path(path))
     try:
         with warnings.catch_warnings(), reaching(path):
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
@@ -30,12 +37,12 @@ def decoded(path: Path | str, engine: str) -> xr.Dataset:
         opener = "xdelay.open_result" if engine == "zarr" else "xarray.open_dataset"
         raise ValueError(f"{path} holds a result of xdelay, not a recording: use {opener}.")
     if engine == "netcdf4":
-        _refuse_cut_short(raw, Path(path))
         _mark_default_fill(raw)
-    _mend_missing_values(raw)
+    else:
+        _keep_zeros(raw, Path(path).name)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*has multiple fill values")
-        warnings.filterwarnings("ignore", FAR_DATES)
+        warnings.simplefilter("ignore", xr.SerializationWarning)
         return _decode_cf(raw)
 
 
@@ -43,80 +50,93 @@ def _is_result(array: xr.DataArray) -> bool:
     return {"xdelay_version", "measure"} <= array.attrs.keys()
 
 
-def _refuse_cut_short(raw: xr.Dataset, path: Path) -> None:
-    """The library reads the lost end of a file in the classic format as zeros."""
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    if classic and raw.nbytes > path.stat().st_size:
-        raw.close()
-        raise ValueError(f"{path} is cut short: copy or download it again.")
-
-
 def _decode_cf(raw: xr.Dataset) -> xr.Dataset:
-    """Like `xr.decode_cf`, which would load every coordinate to index it."""
+    """Numbers that xarray cannot make dates of keep their unit as the attribute `counts`."""
     for variable in raw.variables.values():
-        if str(variable.attrs.get("units", "")).lower().startswith(("month", "year")):
-            # No calendar makes these even, and xarray refuses most: count them instead.
+        unit = str(variable.attrs.get("units", ""))
+        if " since " in unit and not _has_dates(variable, unit):
             variable.attrs["counts"] = variable.attrs.pop("units")
-    variables, attrs, names = xr.conventions.decode_cf_variables(
-        raw.variables, raw.attrs, decode_timedelta=False
-    )
-    labels = {*names, *raw.coords, *(name for name in raw if "cf_role" in raw[name].attrs)}
+    # Under another name than its dimension's, a coordinate is not loaded to index it.
+    hidden: dict[Hashable, Hashable] = {
+        name: f"{name}/" for name in raw.dims if name in raw.variables
+    }
+    series = {
+        name: variable
+        for name, variable in raw.data_vars.variables.items()
+        if variable.dtype.kind in "iuf" and " since " not in str(variable.attrs.get("units"))
+    }
+    bounds = {v.attrs.get(key) for v in raw.variables.values() for key in ("bounds", "climatology")}
+    named = {
+        word
+        for attrs in [raw.attrs, *(variable.attrs for variable in raw.variables.values())]
+        for word in str(attrs.get("coordinates", "")).split()
+    }
+    labels = {*named, *raw.coords, *(name for name in raw if "cf_role" in raw[name].attrs)}
+    series = {name: variable for name, variable in series.items() if name not in labels}
+    rest = {hidden.get(name, name): v for name, v in raw.variables.items() if name not in series}
+    # A dimension along which characters are joined is one that nothing else has.
+    shapes = {
+        f"{name}/": xr.Variable(v.dims, np.broadcast_to(0, v.shape)) for name, v in series.items()
+    }
+    found = xr.decode_cf(xr.Dataset(rest | shapes), decode_timedelta=False, decode_coords=False)
+    variables = {
+        name: series[name] if name in series else found.variables[hidden.get(name, name)]
+        for name in raw.variables
+        if name not in bounds
+    }
     coords = {name: variable for name, variable in variables.items() if name in labels}
-    series = {name: variable for name, variable in variables.items() if name not in labels}
-    dataset = xr.Dataset(series, xr.Coordinates(coords, indexes={}), attrs)
+    data = {name: variable for name, variable in variables.items() if name not in labels}
+    dataset = xr.Dataset(data, xr.Coordinates(coords, indexes={}), raw.attrs)
     dataset.set_close(raw.close)
     return dataset
+
+
+def _has_dates(variable: xr.Variable, unit: str) -> bool:
+    calendar = str(variable.attrs.get("calendar", "")).strip().lower()
+    if calendar in ("", "utc", "tai"):  # Leap seconds are not known here.
+        variable.attrs.pop("calendar", None)
+    if calendar == "none" or unit.split()[0].lower() in MONTHS_IN:
+        return False
+    try:
+        xr.decode_cf(xr.Dataset({"times/": variable}), decode_coords=False)
+    except (ValueError, OverflowError):
+        return False
+    return True
 
 
 def _mark_default_fill(raw: xr.Dataset) -> None:
     """What was never written holds NetCDF's default fill value, which xarray takes for data."""
     from netCDF4 import default_fillvals
 
-    for variable in raw.data_vars.values():
-        dtype = variable.dtype
-        unsigned = "_Unsigned" in variable.attrs
-        if dtype.kind in "iuf" and dtype.itemsize > 1 and not unsigned:
+    for name, variable in raw.variables.items():
+        dtype, declared = variable.dtype, variable.attrs.get("_FillValue", np.nan)
+        # xarray writes NaN there, also when it copies such a file.
+        if dtype.kind in "iuf" and dtype.itemsize > 1 and np.isnan(declared):
             default = dtype.type(default_fillvals[dtype.str[1:]])
-            declared = variable.attrs.get("_FillValue", np.nan)
-            if np.isnan(declared):  # xarray writes NaN there, also when it copies such a file.
+            is_label = name in raw.coords or " since " in str(variable.attrs.get("units"))
+            if not is_label or (
+                variable.size and variable[(-1,) * variable.ndim].values == default
+            ):
                 variable.attrs["_FillValue"] = default
 
 
-def _mend_missing_values(raw: xr.Dataset) -> None:
-    """A code given as text, or more exactly than the values are stored, would match none."""
-    for variable in raw.data_vars.values():
-        if "missing_value" in variable.attrs and variable.dtype.kind in "iuf":
-            dtype = variable.dtype if variable.dtype.kind == "f" else np.dtype(np.float64)
-            try:
-                with np.errstate(over="ignore"):
-                    variable.attrs["missing_value"] = np.array(
-                        variable.attrs["missing_value"], dtype
-                    )
-            except ValueError:  # As in "none".
-                del variable.attrs["missing_value"]
-
-
-def valid_range(variable: xr.Variable) -> tuple[float, float] | None:
-    """The limits of a decoded variable, outside which its values are missing."""
-    attrs, encoding = variable.attrs, variable.encoding
-    limits = np.ravel(
-        attrs.get("valid_range", [attrs.get("valid_min", np.nan), attrs.get("valid_max", np.nan)])
-    )
-    if limits.dtype.kind not in "iuf" or limits.size != 2 or np.isnan(limits).all():
-        return None
-    given = [attrs[key] for key in ("valid_range", "valid_min", "valid_max") if key in attrs]
-    limits = np.where(np.isnan(limits), [-np.inf, np.inf], limits)
-    if not limits[0] < limits[1]:  # As for unsigned values, whose limits are stored with a sign.
-        return None
-    if np.dtype(encoding.get("dtype", variable.dtype)).kind == "f":
-        if encoding.keys() & {"scale_factor", "add_offset"}:
-            return None
-        with np.errstate(over="ignore"):
-            low, high = limits.astype(variable.dtype).tolist()
-        return low, high
-    # Whole limits are packed like the values, and others are not. Half a step allows for rounding.
-    scale = float(encoding.get("scale_factor", 1))
-    if np.asarray(given[0]).dtype.kind in "iu":
-        limits = np.sort(limits * scale + float(encoding.get("add_offset", 0)))
-    return limits[0] - abs(scale) / 2, limits[1] + abs(scale) / 2
+def _keep_zeros(raw: xr.Dataset, name: str) -> None:
+    """In Zarr 2 every array has a fill value, by default 0, which xarray takes for missing."""
+    kept, masked = list[Hashable](), list[Hashable]()
+    for key, variable in raw.variables.items():
+        of_zarr_2 = "serializer" not in variable.encoding or variable.encoding["serializer"] is None
+        if of_zarr_2 and variable.dtype.kind in "biuf" and variable.attrs.get("_FillValue") == 0:
+            if "scale_factor" in variable.attrs or np.array_equal(
+                variable.attrs.get("missing_value", 1), 0
+            ):
+                masked.append(key)
+            else:
+                del variable.attrs["_FillValue"]
+                kept += [key] * (key in raw.data_vars)
+    if kept:
+        warn(
+            f"{name}: the fill value of {listing(kept)} is 0, as by default in Zarr 2, and zeros "
+            "are read as zeros. If they stand for missing values, use rec.where(rec.signal != 0)."
+        )
+    if masked:
+        warn(f"{name}: the fill value of {listing(masked)} is 0, and stored zeros are missing.")

@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xdelay.core.recording import as_recording
+from xdelay.core.time_units import DAY
 from xdelay.io.datasets.times import ends, with_rate
 from xdelay.io.joining import check_same_channels
 
@@ -33,7 +34,9 @@ def join_datasets(parts: Sequence[tuple[str, xr.Dataset]]) -> xr.Dataset:
                 f"at {ends(after)[0]}. Leave one out, or open them one by one."
             )
         rates: list[Any] = [part.attrs.get("sampling_rate") for part in (before, after)]
-        if None not in rates and abs(rates[0] / rates[1] - 1) > 1e-3:
+        # Steps of the calendar, such as months and their thirds, differ from file to file.
+        slack = 0.25 if None not in rates and max(rates) < 1 / (2 * DAY) else 1e-3
+        if None not in rates and abs(rates[0] / rates[1] - 1) > slack:
             raise ValueError(
                 f"{name} is sampled at {rates[0]:g} Hz and {other} at {rates[1]:g} Hz. Open the "
                 "files one by one."

@@ -3,14 +3,17 @@
 from collections.abc import Hashable
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import as_recording, label_array
 from xdelay.io.datasets.arrays import as_lazy
 from xdelay.io.datasets.decoding import decoded
-from xdelay.io.datasets.dimensions import find_channel_dim, find_series, find_time_dim
-from xdelay.io.datasets.times import retimed, with_rate
+from xdelay.io.datasets.dimensions import find_channel_dim, find_series, find_time
+from xdelay.io.datasets.masking import Unpacker
+from xdelay.io.datasets.stations import side_by_side
+from xdelay.io.datasets.times import retimed, with_rate, with_times
 from xdelay.io.source import with_units
 
 
@@ -23,18 +26,24 @@ def open_dataset(
     var: Hashable | None = None,
     dim: Hashable | None = None,
     channel_dim: Hashable | None = None,
+    time_unit: str | None = None,
 ) -> xr.Dataset:
     """`path` is a string only for the URL of a Zarr store."""
     name = Path(path).name
     opened = decoded(path, engine)
     try:
-        dim = find_time_dim(opened, name) if dim is None else dim
-        series = find_series(opened, name, var, dim, channels)
-        channel_dim = (
-            find_channel_dim(opened, series, name, dim) if channel_dim is None else channel_dim
-        )
-        dataset = as_lazy(opened[series], dim, channel_dim, path)
-        recording = _standard(dataset, dim, channel_dim, channels, sampling_rate)
+        dim, key = find_time(opened, name, dim)
+        dataset, times = _without_times(opened, dim, key)
+        series = find_series(dataset, name, var, dim, channels)
+        dataset, times = side_by_side(dataset, series, dim, times, name)
+        if channel_dim is None:
+            channel_dim = find_channel_dim(dataset, list(dataset.data_vars), name, dim)
+        dataset = as_lazy(dataset, dim, channel_dim, path)
+        if times is not None:
+            dataset = with_times(dataset, times, str(key), name, time_unit, sampling_rate is None)
+        elif time_unit is not None:
+            raise ValueError(f"{name} has no times for time_unit=: give sampling_rate= instead.")
+        recording = standard(dataset, dim, channel_dim, channels, sampling_rate)
     except BaseException:
         opened.close()
         raise
@@ -42,7 +51,23 @@ def open_dataset(
     return recording
 
 
-def _standard(
+def _without_times(
+    opened: xr.Dataset, dim: Hashable, key: Hashable | None
+) -> tuple[xr.Dataset, xr.Variable | None]:
+    if key is None:
+        return opened, None
+    times, rest = opened.variables[key], opened.drop_vars([key, dim], errors="ignore")
+    if key in opened.data_vars and times.dtype.kind in "iuf":  # Still as it is stored.
+        unpack = Unpacker(times)
+        values = unpack(times.values)
+        whole = times.dtype.kind in "iu" and np.array_equal(values, times.values)
+        times = xr.Variable(times.dims, times.values if whole else values, unpack.attrs)
+    if times.ndim:
+        return rest, times
+    return rest.expand_dims(dim), xr.Variable(dim, times.values.reshape(1), times.attrs)
+
+
+def standard(
     dataset: xr.Dataset,
     dim: Hashable,
     channel_dim: Hashable,

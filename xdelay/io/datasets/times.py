@@ -10,64 +10,123 @@ import xarray as xr
 
 from xdelay.core.clock import Clock, regular_time
 from xdelay.core.recording import BLOCK_SAMPLES
-from xdelay.core.time_units import DAY, SECONDS_IN, in_seconds
+from xdelay.core.time_units import in_seconds
 from xdelay.core.timeline import read_timeline
+from xdelay.core.warning import warn
 from xdelay.io.datasets.decoding import FAR_DATES
+from xdelay.io.tables.periods import is_period, period_dates
+from xdelay.io.tables.stamps import parse_dates
+from xdelay.io.tables.time_names import time_name
+from xdelay.io.time_scales import MONTHS_IN, UNITS, Scale, doubt_seconds, on_the_minute, read_scale
 
 _LONG = 2**18  # A longer time coordinate is not loaded if it is regular.
+_USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 def ends(part: xr.Dataset) -> np.ndarray:
     return part["time"].variable[[0, part.sizes["time"] - 1]].values
 
 
-def time_coordinate(times: xr.Variable, dim: Hashable) -> Any:
-    """The time coordinate: as seconds if it has a unit, and computed on demand if it is long."""
-    if "counts" in times.attrs:
-        return {dim: _counted(times, dim)}
-    unit = str(times.attrs.get("units", "")).strip()
-    if unit == "day as %Y%m%d.%f":
-        return {dim: _absolute(times.values)}
-    scale = SECONDS_IN.get(unit.lower()) if times.dtype.kind in "iuf" else None
+def with_times(
+    dataset: xr.Dataset, times: xr.Variable, key: str, name: str, unit: str | None, doubt: bool
+) -> xr.Dataset:
+    """With the variable `key` as its coordinate: rising, and as dates or seconds if it can be.
+
+    A long, regular one is computed on demand. With `doubt`, guessed units get a warning.
+    """
+    (dim,), found = times.dims, time_name(key)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", FAR_DATES)
+        head = times[:_LONG].values
+    scale, attrs = None, {k: times.attrs[k] for k in ["steps"] if k in times.attrs}
+    if head.dtype.kind in "iuf":
+        stated = times.attrs.get("counts") or times.attrs.get("units")
+        unit = unit or str(stated or (found.unit if found else "")).strip()
+        if str(times.attrs.get("calendar", "standard")).lower() not in _USUAL_CALENDARS:
+            counted = unit.partition(" since ")[0]
+            unit = unit if counted.lower() in MONTHS_IN else counted
+        scale = read_scale(head, unit, found is not None and found.role == "date", name)
+        if "%Y%m%d" in unit and scale.form != "digits":
+            raise ValueError(
+                f"{name}: the times are digits such as 20240131.5, and not all are dates from "
+                "1678 to 2261. Convert the file to a relative time axis, as with `cdo -r copy`."
+            )
+    elif unit is not None:
+        raise ValueError(f"time_unit= is for numbers, and {name} has dates: leave it out.")
 
     def values(start: int, stop: int) -> np.ndarray:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", FAR_DATES)
-            part = times[start:stop].values
-        return part if scale is None else in_seconds(part, scale)
+            return _meant(times[start:stop].values, scale, name)
 
-    if times.size > _LONG and (clock := _regular(values, times.size)) is not None:
-        return regular_time(times.size, clock.rate, clock.start, str(dim))
-    return {dim: values(0, times.size)}
+    evenly = scale is None or scale.form in ("seconds", "epoch")
+    if evenly and times.size > _LONG and (clock := _regular(values, times.size)) is not None:
+        return dataset.assign_coords(regular_time(times.size, clock.rate, clock.start, str(dim)))
+    labels = values(0, times.size)
+    if (absent := pd.isna(labels)).all():
+        raise ValueError(f"{name}: none of the times in {key!r} is a date from 1678 to 2261.")
+    if absent.any():
+        warn(f"{name}: {absent.sum():,} sample(s) have no time, and are left out.")
+        dataset, labels = dataset.isel({dim: ~absent}), labels[~absent]
+    if labels.size > 1 and (labels[1:] < labels[:-1]).all():
+        dataset, labels = dataset.isel({dim: slice(None, None, -1)}), labels[::-1]
+    if scale is None or labels.dtype.kind == "M":
+        return dataset.assign_coords({dim: (dim, labels, attrs)})
+    if scale.form in ("count", "months"):
+        return dataset.assign_coords({dim: _counted(labels, dim, unit or "years")})
+    if scale.form == "unknown":
+        attrs["units"] = unit or "unknown"
+        if doubt:
+            warn(
+                f"{name}: the unit {attrs['units']!r} of {key!r} is not known, so lengths are in "
+                f"samples. Give sampling_rate=, or time_unit= such as {UNITS}."
+            )
+    elif scale.guessed and doubt and labels.dtype.kind == "f" and labels.size > 1:
+        step = float(np.median(np.diff(labels)))
+        doubt_seconds(labels[0], 1 / step if step else 0, name, slow=False)
+    return dataset.assign_coords({dim: (dim, labels, attrs)})
 
 
-def _absolute(values: np.ndarray) -> np.ndarray:
-    """The absolute time axis of CDO, where 20240131.5 is noon on 31 January 2024."""
-    days, fractions = np.divmod(values.astype(np.float64), 1)
-    dates = pd.to_datetime(days.astype(np.int64).astype(str), format="%Y%m%d", errors="coerce")
-    if not ((dates.year >= 1678) & (dates.year <= 2261)).all():
+def _meant(values: np.ndarray, scale: Scale | None, name: str) -> np.ndarray:
+    """Whole numbers without a unit stay as they are: they may count anything."""
+    if scale is None:
+        return _written(values, name) if isinstance(values[0], str | bytes) else values
+    if scale.form == "unknown" or scale.guessed:
+        return values
+    if scale.form in ("seconds", "count"):
+        return in_seconds(values, scale.unit)
+    dates = scale.dates(values)
+    if scale.form == "months" and (np.isnat(dates).any() or np.unique(dates).size < dates.size):
+        return values  # Beyond the range of dates, or finer than months.
+    if scale.form == "epoch" and np.isnat(dates[np.isfinite(values)]).any():
+        return in_seconds(values, scale.unit)
+    return on_the_minute(dates) if scale.form == "epoch" and scale.unit >= 3600 else dates
+
+
+def _written(values: np.ndarray, name: str) -> np.ndarray:
+    """Dates as text, which in WRF's files have an underscore before the hour."""
+    texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+    column = pd.Series(texts, dtype=object).str.strip().str.replace("_", " ")
+    periods = is_period(column[0])
+    dates = period_dates(column) if periods else parse_dates(column, "ISO8601")
+    if np.isnat(dates).any():
         raise ValueError(
-            "The times are digits such as 20240131.5, and not all are dates from 1678 to 2261. "
-            "Convert the file to a relative time axis, as with `cdo -r copy`."
+            f"{name} has the time {texts[np.isnat(dates).argmax()]!r}, which is no date like "
+            "2024-01-31 12:00. Convert the times with xarray, and pass the result to a measure."
         )
-    return dates.to_numpy("M8[ns]") + np.rint(fractions * DAY).astype("m8[s]")
+    return dates
 
 
-def _counted(times: xr.Variable, dim: Hashable) -> xr.Variable:
-    """Months or years since some date, as whole steps: they have no sampling rate."""
-    values = times.values.astype(np.float64)
-    if values.size < 2 or not (np.diff(values) > 0).all():
-        return xr.Variable([dim], np.floor(values).astype(np.int64))
+def _counted(values: np.ndarray, dim: Hashable, unit: str) -> xr.Variable:
+    """Months, years and the like, as whole steps: they have no sampling rate."""
     steps = np.diff(values)
-    if steps.min() >= 1 and (steps % 1 == 0).all():
-        return xr.Variable(
-            [dim], np.floor(values).astype(np.int64), {"units": times.attrs["counts"]}
-        )
+    if not steps.size or (steps <= 0).any() or (steps.min() >= 1 and (steps % 1 == 0).all()):
+        return xr.Variable([dim], np.floor(values).astype(np.int64), {"units": unit})
     return xr.Variable([dim], np.append(0, np.rint(steps / np.median(steps)).cumsum()).astype(int))
 
 
 def _regular(values: Any, size: int) -> Clock | None:
-    """The clock that gives all these times to within a thousandth of a step, if there is one."""
+    """The clock that gives all these times to within a thousandth of a step and of a second."""
     head = values(0, _LONG)
     if head.dtype.kind not in "fM":
         return None
@@ -82,7 +141,7 @@ def _regular(values: Any, size: int) -> Clock | None:
         stop = min(size, start + BLOCK_SAMPLES)
         errors = values(start, stop) - clock.times(np.arange(start, stop))
         errors = errors / np.timedelta64(1, "s") if head.dtype.kind == "M" else errors
-        if not np.abs(errors).max() * rate <= 1e-3:
+        if not np.abs(errors).max() * max(rate, 1) <= 1e-3:
             return None
     return clock
 

@@ -7,13 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from xdelay.core.channels import Channels, find_channels, listing
+from xdelay.core.channels import Channels, find_channels
 from xdelay.io.edf.header import Header, Signal, damaged, read_header
 from xdelay.io.edf.records import RecordReader
-from xdelay.io.edf.timekeeping import check_record_size, first_onset, record_runs
+from xdelay.io.edf.timekeeping import (
+    check_record_size,
+    first_onset,
+    marked_pauses,
+    record_runs,
+    shifted_records,
+)
 from xdelay.io.files import Stamp
-from xdelay.io.labels import unique_labels
-from xdelay.io.samples import Samples
+from xdelay.io.labels import of_one_rate, unique_labels
+from xdelay.io.samples import Samples, make_runs
 from xdelay.io.source import Source
 
 
@@ -33,15 +39,41 @@ def open_edf(path: Path, channels: Channels | None = None) -> Source:
     reader = RecordReader(
         header.stamp, header.size, header.record_size, header.width, count, offsets, shifts, gains
     )
-    runs = record_runs(header, count)
+    runs, identity = record_runs(header, count), f"{header.stamp} {chosen}"
+    samples = Samples.of(reader, range(len(chosen)), runs, identity)
     return Source(
         name,
-        Samples.of(reader, range(len(chosen)), runs, f"{header.stamp} {chosen}"),
+        _with_hidden_gaps(header, count, samples) if len(runs) == 1 else samples,
         [labels[position] for position in chosen],
         [signal.unit for signal in signals],
         header.rate(signals[0]),
         start_of(header),
     )
+
+
+def _with_hidden_gaps(header: Header, count: int, samples: Samples) -> Samples:
+    name, pauses, shifted = header.stamp.name, marked_pauses(header), shifted_records(header)
+    if shifted.size:
+        lost = int(np.diff(shifted).sum())
+        fault = f"{lost} of its {header.records} records are not where their time stamps belong"
+        if lost == header.records:
+            raise ValueError(f"{name} is damaged: {fault}. Copy or export it again.")
+        warnings.warn(
+            f"{name} is damaged: {fault}, the first being record {shifted[0, 0] + 1}. They are "
+            "read as missing. Copy or export the file again.",
+            stacklevel=2,
+        )
+        return samples.without(shifted * count)
+    if not pauses.size:
+        return samples
+    warnings.warn(
+        f"{name} was paused {pauses.size} time(s), first after "
+        f"{pauses[0] * float(header.duration):g} s. The file does not say for how long, so each "
+        "pause is one missing sample, and the times after it are too early.",
+        stacklevel=2,
+    )
+    firsts = np.unique([0, *np.floor(pauses * count + 1e-6).astype(np.int64)])
+    return samples.spread(make_runs(firsts, firsts + np.arange(firsts.size), samples.size))
 
 
 def with_signals(paths: Sequence[Path]) -> list[Path]:
@@ -85,27 +117,8 @@ def _choose(header: Header, labels: Sequence[str], channels: Channels | None) ->
     if channels is None and header.width == 3 and "Status" in labels and len(labels) > 1:
         chosen.remove(labels.index("Status"))
         warnings.warn("The BDF trigger channel 'Status' is left out.", stacklevel=2)
-    by_rate: dict[float, list[int]] = {}
-    for position in chosen:
-        by_rate.setdefault(header.rate(header.signals[position]), []).append(position)
-    if len(by_rate) == 1:
-        return chosen
-
-    def described(rate: float) -> str:
-        return f"{listing([labels[position] for position in by_rate[rate]], 40)} at {rate:g} Hz"
-
-    if channels is not None:
-        raise ValueError(
-            f"channels: {header.stamp.name} has {'; '.join(map(described, by_rate))}. Choose "
-            "channels of one sampling rate: nothing is resampled."
-        )
-    best = max(by_rate, key=lambda rate: (rate * len(by_rate[rate]), rate))
-    warnings.warn(
-        f"The sampling rates differ, and only the channels at {best:g} Hz are read. Left out: "
-        f"{'; '.join(described(rate) for rate in by_rate if rate != best)}. Choose with channels=.",
-        stacklevel=2,
-    )
-    return by_rate[best]
+    rates = [header.rate(signal) for signal in header.signals]
+    return of_one_rate(chosen, rates, labels, channels is not None, header.stamp.name)
 
 
 def _calibration(header: Header, signal: Signal) -> tuple[float, float]:

@@ -3,16 +3,21 @@
 import itertools
 import re
 import warnings
+from collections import Counter
 from io import FileIO
 
 import numpy as np
 
+from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.io.edf.header import Header
+from xdelay.io.edf.records import RecordReader
 from xdelay.io.files import read_at
 from xdelay.io.samples import check_missing, make_runs, unbroken
 
 _ONSET = re.compile(rb"([+-]\d+(?:[.,]\d*)?)[\x14\x15]")
 _MOST_PROBES = 4096
+_FEW_PROBES = 256
+_NEW_EPOCH = 1 << 16  # The bit of BioSemi's Status that goes high when a recording is resumed.
 
 
 def first_onset(header: Header) -> float:
@@ -65,6 +70,53 @@ def record_runs(header: Header, count: int) -> np.ndarray:
     least = np.arange(breaks.size)
     missing = np.maximum.accumulate(np.rint(missing).astype(np.int64) - least) + least
     return make_runs(firsts, firsts + missing, total)
+
+
+def marked_pauses(header: Header) -> np.ndarray:
+    """After how many records, not always whole ones, a BioSemi recording was resumed."""
+    status = [s for s in header.signals if s.label == "Status" and header.width == 3]
+    if not status:
+        return np.empty(0)
+    count, offsets = status[0].count, np.array([status[0].offset])
+    layout = header.size, header.record_size, header.width, count
+    reader = RecordReader(header.stamp, *layout, offsets, np.zeros(1), np.ones(1))
+    found, before, total = list[int](), True, header.records * count
+    for start in range(0, total, BLOCK_SAMPLES):
+        words = np.empty((1, min(BLOCK_SAMPLES, total - start)))
+        reader.read(np.zeros(1, int), start, words)
+        high = words[0].astype(np.int64) & _NEW_EPOCH > 0
+        found += (start + np.flatnonzero(high & ~np.append(before, high[:-1]))).tolist()
+        before = high[-1]
+        if len(found) > header.records:  # Then it is some other device's channel of that name.
+            return np.empty(0)
+    return np.array(found) / count
+
+
+def shifted_records(header: Header) -> np.ndarray:
+    """The start and the stop of each stretch of records that lost or added bytes have moved.
+
+    Only the time stamps of EDF+ show that. The record before a misplaced stamp is not trusted.
+    """
+    if not header.annotations:
+        return np.empty((0, 2), np.int64)
+    signal, last = header.annotations[0], header.records - 1
+    with header.stamp.open() as file:
+
+        def state(record: int) -> str:
+            if _onset(file, header, record) is not None:
+                return "stamped"
+            where = header.size + record * header.record_size + signal.offset
+            notes = read_at(file, where, signal.count * header.width)
+            return "garbled" if notes.strip(b"\0 ") else "blank"
+
+        probes = {*range(0, last, last // _FEW_PROBES + 1), max(0, last - 1), last}
+        seen = Counter(map(state, probes))
+        # Some writers leave most stamps out.
+        faults = {"garbled"} if 2 * seen["blank"] > len(probes) else {"garbled", "blank"}
+        records = range(last + 1 if faults & seen.keys() else 0)
+        off = np.array([state(record) in faults for record in records], bool)
+    off[:-1] |= off[1:].copy()
+    return np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2)
 
 
 def check_record_size(header: Header) -> None:

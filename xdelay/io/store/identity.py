@@ -77,8 +77,13 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
 
 def _same_dates(stored: str, wanted: str) -> bool:
-    """Whether two previews differ by no more than the rounding in release 0.1.0's slow clocks."""
+    """Whether the dates of windows are those that release 0.1.0 gave less well.
+
+    Its slow clocks were off by nanoseconds, and it left dates that a file spells as numbers.
+    """
     before, now = (np.array(_DATE.findall(text), "M8[us]") for text in (stored, wanted))
+    if stored and now.size and not before.size:
+        return True
     alike = len({_DATE.sub("", text).partition("#")[0] for text in (stored, wanted)}) == 1
     if not alike or before.size < 2 or np.ptp(before) < np.timedelta64(1, "D"):
         return False

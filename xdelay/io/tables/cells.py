@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from xdelay.io.tables.periods import is_period
+
 Kind: TypeAlias = Literal["missing", "number", "date", "clock", "text"]
 
 BLANKS = " "  # As a separator: any run of white space.
@@ -70,7 +72,8 @@ def kind_of(cell: str) -> Kind:
         return "number"
     if _CLOCK.fullmatch(cell):
         return "clock"
-    return "date" if _DATE.fullmatch(cell) and _MONTH.search(cell) else "text"
+    dated = (_DATE.fullmatch(cell) and _MONTH.search(cell)) or is_period(cell)
+    return "date" if dated else "text"
 
 
 def find_notation(cells: Iterable[str], separator: str, decimal: str | None, name: str) -> Notation:

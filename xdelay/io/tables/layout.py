@@ -53,7 +53,7 @@ def find_layout(lines: Sequence[str], name: str) -> Layout:
             f"{name} has {width:,} columns, and the limit is {_MOST_COLUMNS:,}. A table has one "
             "row for each sample and one column for each channel."
         )
-    kinds = [_column_kind(c) for c in zip(*(r for r in tail if len(r) == width), strict=True)]
+    kinds = [column_kind(c) for c in zip(*(r for r in tail if len(r) == width), strict=True)]
     if (
         separator != BLANKS
         and (full := _full_width([lines[n] for n in numbers], separator)) > width
@@ -127,7 +127,7 @@ def _full_width(lines: Sequence[str], separator: str) -> int:
     return 0
 
 
-def _column_kind(cells: Sequence[str]) -> Kind:
+def column_kind(cells: Sequence[str]) -> Kind:
     counts = Counter(map(kind_of, reversed(cells)))
     del counts["missing"]
     return counts.most_common(1)[0][0] if counts else "missing"

@@ -14,6 +14,7 @@ from xdelay.io.tables.cells import BLANKS, MISSING, Notation, is_comment, split
 from xdelay.io.tables.text import Block, TextFile
 
 _ODD_LINE = re.compile(r"\n[ \t]*(?:[#%/`]|[ \t,;|]*(?:\n|\Z))")
+_ENOUGH_ROWS = 10
 _COMMON_MISSING = sorted({"NaN", *MISSING, *map(str.upper, MISSING), *map(str.title, MISSING)})
 # Before 3.1, pandas may miss a number's last bit unless asked not to.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
@@ -33,6 +34,15 @@ class Rows:
     cut: int | None
 
 
+def numbers(column: pd.Series, notation: Notation) -> tuple[np.ndarray, np.ndarray]:
+    """The values, and which cells hold no number."""
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(np.float64), np.zeros(len(column), bool)
+    codes, cells = pd.factorize(column)
+    values = [*(notation.value(str(cell)) for cell in cells), np.nan]
+    return np.array(values, float)[codes], np.array([v is None for v in values])[codes]
+
+
 @dataclass(frozen=True)
 class Parser:
     """The data begins at the line `first`. A row has `width` cells, or at least `needed`."""
@@ -50,12 +60,14 @@ class Parser:
         """Parse `columns`, and leave those of them that are in `texts` as text."""
         skipped = max(0, self.first - block.line)
         lines, first = lines[skipped:], block.line + skipped
+        cut = None
+        if block.open_ended and self._ends_within_a_number(lines):
+            lines, cut = lines[:-1], first + len(lines) - 1
         text, separator = "\n".join(lines), self.separator
-        numbers, bare, cut = np.arange(first, first + len(lines)), list[int](), None
+        numbers, bare = np.arange(first, first + len(lines)), list[int]()
         if not self._is_plain(lines, text):
-            at_end = block.offset + block.size == self.file.stamp.size
-            text, numbers, bare, cut = self._tidied(lines, first, at_end)
-            separator = "\t"
+            text, numbers, bare, short = self._tidied(lines, first, block.is_last)
+            separator, cut = "\t", cut or short
         if not numbers.size:
             return Rows(pd.DataFrame(columns=list(columns)), numbers, bare, cut)
         frame = pd.read_csv(
@@ -76,13 +88,17 @@ class Parser:
         )
         return Rows(frame, numbers, bare, cut)
 
-    def numbers(self, column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-        """The values, and which cells hold no number."""
-        if column.dtype.kind in "iuf":
-            return column.to_numpy(np.float64), np.zeros(len(column), bool)
-        codes, cells = pd.factorize(column)
-        values = [*(self.notation.value(str(cell)) for cell in cells), np.nan]
-        return np.array(values, float)[codes], np.array([v is None for v in values])[codes]
+    def _ends_within_a_number(self, lines: list[str]) -> bool:
+        """Whether the last cell has fewer decimals than any of the many above it."""
+        if len(lines) <= _ENOUGH_ROWS:
+            return False
+        cells = [(split(line, self.separator) or [""])[-1] for line in lines[-1000:]]
+        *above, last = (len(re.sub(r"^[-+]?\d*", "", cell)) for cell in cells)
+        above = [n for n, cell in zip(above, cells, strict=False) if cell.lower() not in MISSING]
+        numeric = re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d*)?|-", cells[-1]) is not None
+        # Where the number of decimals varies, the last row may have the fewest by chance.
+        margin = 0 if len(set(above)) == 1 else 3
+        return numeric and len(above) >= _ENOUGH_ROWS and last < min(above) - margin
 
     def _is_plain(self, lines: list[str], text: str) -> bool:
         if '"' in text or "'" in text or _ODD_LINE.search(f"\n{text}"):
@@ -137,4 +153,4 @@ class BlockReader:
         lines = self.parser.file.lines(self.block)
         frame = self.parser.rows(self.block, lines, set(columns)).frame
         for target, column in zip(out, columns, strict=True):
-            target[:] = self.parser.numbers(frame[column])[0][first : first + target.size]
+            target[:] = numbers(frame[column], self.parser.notation)[0][first:][: target.size]

@@ -3,97 +3,103 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from xdelay.core.channels import Channels, find_channels, listing
-from xdelay.io.files import Stamp
-from xdelay.io.samples import Samples, make_runs, unbroken
+from xdelay.io.samples import Held, Reader, Samples, unbroken
 from xdelay.io.source import Source
 from xdelay.io.tables.axis import Axis, time_axis
-from xdelay.io.tables.cells import BLANKS, find_notation, kind_of
-from xdelay.io.tables.layout import Layout, find_layout
-from xdelay.io.tables.rows import BlockReader, Parser, Rows
+from xdelay.io.tables.cells import MISSING, kind_of
+from xdelay.io.tables.layout import Layout
+from xdelay.io.tables.rows import Rows, numbers
 from xdelay.io.tables.stamps import Reading, add_rows, date_formats
-from xdelay.io.tables.text import Block, TextFile
-from xdelay.io.tables.time_column import TimeColumn, find_time, refuse_long_form
+from xdelay.io.tables.table import Table
+from xdelay.io.tables.time_column import TimeColumn
+from xdelay.io.tables.time_names import names_places
 
-_HEAD_LINES, _HEAD_BYTES = 2000, 2**22
-_NOTATION_CELLS = 3000
 _SUMMARY = re.compile(r"(grand )?totals?|sum|summe|mean|average", re.IGNORECASE)
 
 
-def open_table(
-    path: Path,
+def scan_series(
+    table: Table,
+    time: TimeColumn | None,
     channels: Channels | None,
-    sampling_rate: float | None,
-    *,
-    time_column: str | int | None = None,
-    date_format: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> Source:
-    """The rate is that of the time stamps; `sampling_rate` only makes them matter less."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal={decimal!r} is not allowed: give '.' or ','.")
-    file, name = TextFile.of(Stamp.of(path), encoding), path.name
-    layout = find_layout(_head(file), name)
-    parser = _parser(file, layout, decimal)
-    time = find_time(layout, parser.notation, name, time_column, date_format)
-    if time is not None:
-        refuse_long_form(layout, time, name)
-    scan = _Scan(parser, layout, _candidates(layout, time, channels))
-    with ExitStack() as stack:
-        formats = [] if time is None else date_formats(time, layout.sample[0][time.columns[0]])
-        readings = [Reading(f, stack.enter_context(tempfile.TemporaryFile())) for f in formats]
-        scan.run(time, readings)
+    rate: float | None,
+    one_place: bool,
+) -> tuple[Source, Axis]:
+    """The rate is that of the time stamps; `rate` only makes them matter less.
+
+    With `one_place`, a table that holds several stations or subjects is refused.
+    """
+    layout, scan = table.layout, Scan(table, candidates(table.layout, time, channels))
+    stamps, texts = ((), ()) if time is None else (time.columns, time.texts)
+    places: dict[int, dict[str, None]] = {
+        c: {} for c, heading in enumerate(layout.headings) if one_place and names_places(heading)
+    }
+    with _readings(layout, time) as readings:
+        for reader, rows in table.pieces({*scan.columns, *stamps, *places}, texts):
+            scan.add(reader, rows, hold=reader is None)
+            for column, seen in places.items():
+                _refuse_places(table, column, rows, seen)
+            if time is not None and rows.lines.size:
+                add_stamps(table, time, readings, rows)
         columns = scan.channels(chosen=channels is not None, timed=time is not None)
         if time is None:
             axis = Axis(unbroken(sum(scan.counts)), None, None)
         else:
-            axis = time_axis(time, readings, name, sampling_rate)
-    return Source(
-        name,
-        _samples(scan, columns, axis.runs),
-        [layout.names[column] for column in columns],
-        [layout.units[column] for column in columns],
-        axis.rate,
-        axis.start,
-        axis.times,
-    )
+            axis = time_axis(time, readings, table.name, rate)
+    held = isinstance(scan.readers[0], Held)
+    wanted = [scan.columns.index(column) for column in columns] if held else columns
+    identity = f"{table.identity} {columns}" if held else table.identity
+    stored = Samples.in_turn(scan.readers, scan.counts, wanted, identity)
+    names, units = ([each[c] for c in columns] for each in (layout.names, layout.units))
+    return axis.source(table.name, stored, names, units), axis
 
 
-def _head(file: TextFile) -> list[str]:
-    head: list[str] = []
-    for block, lines in file.blocks():
-        head += lines
-        if len(head) >= _HEAD_LINES or block.offset > _HEAD_BYTES:
-            break
-    return head[:_HEAD_LINES]
+def scan_times(table: Table, time: TimeColumn, rate: float | None) -> Axis:
+    with _readings(table.layout, time) as readings:
+        for _, rows in table.pieces(time.columns, time.texts):
+            add_stamps(table, time, readings, rows)
+        return time_axis(time, readings, table.name, rate)
 
 
-def _parser(file: TextFile, layout: Layout, decimal: str | None) -> Parser:
-    numeric = [column for column, kind in enumerate(layout.kinds) if kind in ("number", "missing")]
-    if not numeric or not layout.sample:
-        raise ValueError(f"{file.stamp.name} holds no column of numbers.")
-    distinct = list(dict.fromkeys(row[column] for row in layout.sample for column in numeric))
-    spread = distinct[:: len(distinct) // _NOTATION_CELLS + 1]
-    cells = [cell for cell in spread if kind_of(cell) == "number"]
-    notation = find_notation(cells, layout.separator, decimal, file.stamp.name)
-    # A row may end early, but not before its last value.
-    needed = 1 + max(c for c, kind in enumerate(layout.kinds) if kind not in ("text", "missing"))
-    if layout.separator == BLANKS and "missing" in layout.kinds:
-        needed = len(layout.kinds)
-    return Parser(file, layout.separator, layout.first, len(layout.kinds), needed, notation)
+@contextmanager
+def _readings(layout: Layout, time: TimeColumn | None) -> Iterator[list[Reading]]:
+    with ExitStack() as stack:
+        formats = [] if time is None else date_formats(time, layout)
+        yield [Reading(f, stack.enter_context(tempfile.TemporaryFile())) for f in formats]
 
 
-def _candidates(layout: Layout, time: TimeColumn | None, channels: Channels | None) -> list[int]:
+def add_stamps(table: Table, time: TimeColumn, readings: list[Reading], rows: Rows) -> None:
+    for reading in readings:
+        if reading.fault is None:
+            add_rows(reading, time, table.notation, rows)
+    if all(reading.fault for reading in readings):
+        raise ValueError(f"{table.name}, {max(readings, key=lambda r: r.count).fault}")
+
+
+def _refuse_places(table: Table, column: int, rows: Rows, seen: dict[str, None]) -> None:
+    labels = [str(label).strip().removesuffix(".0") for label in rows.frame[column].unique()]
+    seen.update(dict.fromkeys(label for label in labels if label.lower() not in MISSING))
+    if len(seen) > 1 and not any(re.fullmatch(r"-?\d+\.\d+", label) for label in seen):
+        heading = table.layout.names[column]
+        raise ValueError(
+            f"{table.name} holds the rows of more than one {heading!r} ({listing([*seen], 3)}), "
+            "which would be joined end to end. Give each a column of its own, as "
+            f"pandas.DataFrame.pivot does, or make them trials with trial_column={heading!r}. If "
+            "the rows are one series, trial_column='none' says so."
+        )
+
+
+def candidates(
+    layout: Layout, time: TimeColumn | None, channels: Channels | None, without: int | None = None
+) -> list[int]:
     taken = () if time is None else (*time.columns, *(time.others if channels is None else ()))
-    free = [column for column in range(len(layout.names)) if column not in taken]
+    free = [column for column in range(len(layout.names)) if column not in (*taken, without)]
     return [free[i] for i in find_channels("channels", channels, [layout.names[c] for c in free])]
 
 
@@ -107,53 +113,44 @@ class _Column:
 
 
 @dataclass
-class _Scan:
-    parser: Parser
-    layout: Layout
+class Scan:
+    """What is known of `columns` from the rows so far."""
+
+    table: Table
     columns: Sequence[int]
-    blocks: list[Block] = field(default_factory=list)
+    readers: list[Reader] = field(default_factory=list)
     counts: list[int] = field(default_factory=list)
     found: dict[int, _Column] = field(default_factory=dict)
     first_bare: int | None = None
     last: Rows | None = None
 
-    def run(self, time: TimeColumn | None, readings: list[Reading]) -> None:
-        name, stamps = self.parser.file.stamp.name, () if time is None else time.columns
-        texts = stamps if time is not None and time.form in ("dates", "clock", "stopwatch") else ()
-        self.found = {column: _Column() for column in self.columns}
-        for block, lines in self.parser.file.blocks():
-            rows = self.parser.rows(block, lines, {*self.columns, *stamps}, texts)
-            self.first_bare = self.first_bare or next(iter(rows.bare), None)
-            if rows.cut is not None:
-                warnings.warn(
-                    f"{name}: the last line, {rows.cut}, is incomplete and left out.", stacklevel=2
-                )
-            if rows.lines.size:
-                self._add(block, rows)
-            for reading in readings if rows.lines.size else ():
-                if time is not None and reading.fault is None:
-                    add_rows(reading, time, self.parser, rows)
-            if readings and all(reading.fault for reading in readings):
-                raise ValueError(f"{name}, {max(readings, key=lambda r: r.count).fault}")
-
-    def _add(self, block: Block, rows: Rows) -> None:
-        self.blocks.append(block)
+    def add(self, reader: Reader | None, rows: Rows, hold: bool) -> None:
+        """With `hold`, keep the values, as for rows that have no reader."""
+        self.first_bare = self.first_bare or next(iter(rows.bare), None)
+        if rows.cut is not None:
+            message = f"{self.table.name}: the last line, {rows.cut}, is incomplete and left out."
+            warnings.warn(message, stacklevel=2)
+        if not rows.lines.size:
+            return
         self.counts.append(rows.lines.size)
-        self.last = rows
-        for column, found in self.found.items():
-            values, texts = self.parser.numbers(rows.frame[column])
+        self.last, held = rows, []
+        for column in self.columns:
+            found = self.found.setdefault(column, _Column())
+            values, texts = numbers(rows.frame[column], self.table.notation)
+            held += [values] * hold
             found.numbers += int(np.count_nonzero(values == values))
             found.texts += int(texts.sum())
             if found.example is None and found.texts:
                 row = int(texts.argmax())
                 found.example = int(rows.lines[row]), str(rows.frame[column].iloc[row])
+        self.readers.append(reader or Held(np.array(held)))
 
     def channels(self, chosen: bool, timed: bool) -> list[int]:
         """The columns that are channels. Text among numbers is refused, as it may be a number."""
-        name, names = self.parser.file.stamp.name, self.layout.names
+        name, layout, names = self.table.name, self.table.layout, self.table.layout.names
         kept, markers = [], []
         for column, found in self.found.items():
-            numeric = found.numbers >= found.texts or self.layout.kinds[column] == "number"
+            numeric = found.numbers >= found.texts or layout.kinds[column] == "number"
             if found.example is not None and (chosen or numeric):
                 line, cell = found.example
                 mark = (
@@ -167,7 +164,7 @@ class _Scan:
                 )
             if found.texts:
                 markers.append(column)
-            elif found.numbers or self.layout.headings[column] or chosen:
+            elif found.numbers or layout.headings[column] or chosen:
                 kept.append(column)
         if not kept or self.last is None:
             raise ValueError(f"{name} holds no column of numbers beside its time.")
@@ -183,18 +180,3 @@ class _Scan:
                 stacklevel=2,
             )
         return kept
-
-
-def _samples(scan: _Scan, columns: list[int], runs: np.ndarray) -> Samples:
-    """Each block of text is one reader, so the runs are cut at the blocks' edges."""
-    starts = np.cumsum([0, *scan.counts])
-    firsts = np.union1d(runs["first"], starts[:-1])
-    run = runs[runs["first"].searchsorted(firsts, "right") - 1]
-    cut = make_runs(firsts, firsts + run["position"] - run["first"], int(starts[-1]))
-    cut["reader"] = starts.searchsorted(firsts, "right") - 1
-    cut["first"] -= starts[cut["reader"]]
-    readers = [BlockReader(scan.parser, block) for block in scan.blocks]
-    rows = np.broadcast_to(columns, (len(readers), len(columns)))
-    return Samples(
-        readers, rows, cut, int(cut["position"][-1] + cut["length"][-1]), str(scan.parser)
-    )

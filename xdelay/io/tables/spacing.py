@@ -169,13 +169,3 @@ def _only_long_pauses(reading: Reading, name: str) -> tuple[float, np.ndarray]:
     step = float(steps[steps <= limit].mean())
     firsts, pauses = _gaps(reading, _Steps(step, limit, limit), name)
     return 1 / step, _runs(reading, firsts, pauses / step, name)
-
-
-def counted_spacing(counts: np.ndarray, name: str) -> tuple[np.ndarray, int]:
-    """The runs of rows that are numbered, as months are, and the step between the numbers."""
-    steps = np.diff(counts)
-    if (steps <= 0).any():
-        raise _uneven(name, f"data row {int(np.argmax(steps <= 0)) + 2} repeats the month before")
-    step = int(np.gcd.reduce(steps))
-    firsts = np.append(0, np.flatnonzero(steps > step) + 1)
-    return make_runs(firsts, (counts[firsts] - counts[0]) // step, counts.size), step

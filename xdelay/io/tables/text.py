@@ -1,13 +1,24 @@
 """A text file as blocks of whole lines, in whichever encoding and with whichever line ends."""
 
+import bz2
 import codecs
-from collections.abc import Iterator
-from dataclasses import dataclass
+import functools
+import gzip
+import lzma
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
 
+from xdelay.core.channels import listing
+from xdelay.io.extras import reading
 from xdelay.io.files import Stamp, read_at
 
 BLOCK_BYTES = 2**20
 _MOST_LINE_BYTES = 2**24
+
+PACKINGS = (".gz", ".bz2", ".xz", ".zip")
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -20,29 +31,47 @@ _MARKS = [
 
 @dataclass(frozen=True)
 class Block:
-    """`line` is the number, from 1, of the block's first line."""
+    """`line` is the number, from 1, of its first line. An `open_ended` file has no last break."""
 
     offset: int
     size: int
     line: int
+    is_last: bool = False
+    open_ended: bool = False
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """The text begins at the byte `start`, after any byte-order mark."""
+    """The text begins at the byte `start`, after any byte-order mark.
+
+    `unpack` opens it where it is not the file's own bytes. Then it can only be read in order.
+    """
 
     stamp: Stamp
     encoding: str
     start: int
+    unpack: Callable[[], IO[bytes]] | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, stamp: Stamp, encoding: str | None) -> "TextFile":
-        with stamp.open() as file:
-            head = read_at(file, 0, min(stamp.size, BLOCK_BYTES))
+    def of(
+        cls, stamp: Stamp, encoding: str | None, unpack: Callable[[], IO[bytes]] | None = None
+    ) -> "TextFile":
+        plain = cls(stamp, "", 0, unpack)
+        with plain._open() as file:
+            head = plain._read(file, max(4096, BLOCK_BYTES))
         for mark, marked in _MARKS:
             if head.startswith(mark):
-                return cls(stamp, marked, len(mark))
-        return cls(stamp, _guess(head, stamp.name) if encoding is None else _check(encoding), 0)
+                return cls(stamp, marked, len(mark), unpack)
+        known = _guess(head, stamp.name) if encoding is None else _check(encoding)
+        return cls(stamp, known, 0, unpack)
+
+    def _open(self) -> IO[bytes]:
+        self.stamp.check()
+        return Path(self.stamp.path).open("rb") if self.unpack is None else self.unpack()
+
+    def _read(self, file: IO[bytes], size: int) -> bytes:
+        with reading(self.stamp.name, "a table"):
+            return file.read(size)
 
     def lines(self, block: Block) -> list[str]:
         with self.stamp.open() as file:
@@ -50,14 +79,17 @@ class TextFile:
 
     def blocks(self) -> Iterator[tuple[Block, list[str]]]:
         offset, line, size = self.start, 1, BLOCK_BYTES
-        with self.stamp.open() as file:
-            while offset < self.stamp.size:
-                raw = read_at(file, offset, min(size, self.stamp.size - offset))
-                end = len(raw) if offset + len(raw) == self.stamp.size else self._last_break(raw)
-                if end:
+        with self._open() as file:
+            raw = self._read(file, self.start)[:0]
+            # One byte beyond the block tells whether the file ends with it.
+            while raw := raw + self._read(file, size + 1 - len(raw)):
+                is_last = len(raw) <= size
+                if end := len(raw) if is_last else self._last_break(raw[:size]):
                     lines = self._split(raw[:end])
-                    yield Block(offset, end, line), lines
-                    offset, line = offset + end, line + len(lines)
+                    breaks = tuple(mark.encode(self.encoding) for mark in "\r\n")
+                    open_ended = is_last and not raw.endswith(breaks)
+                    yield Block(offset, end, line, is_last, open_ended), lines
+                    offset, line, raw = offset + end, line + len(lines), raw[end:]
                 elif (size := 2 * size) > _MOST_LINE_BYTES:
                     raise ValueError(
                         f"{self.stamp.name}, line {line}, is longer than {_MOST_LINE_BYTES:,} "
@@ -81,6 +113,29 @@ class TextFile:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
         # Loggers and DOS leave padding behind the last line; within a line it must stay a fault.
         return text.rstrip("\0\x1a").replace("\0", "\ufffd").removesuffix("\n").split("\n")
+
+
+def unpacker(path: Path) -> Callable[[], IO[bytes]] | None:
+    """How to open a compressed file, by its first bytes; None for any other."""
+    with path.open("rb") as file:
+        head = file.read(10)
+    openers: dict[bytes, Any] = {
+        b"\x1f\x8b": gzip.open,
+        b"\xfd7zXZ\0": lzma.open,
+        b"PK\3\4": _unzip,
+    }
+    if head.startswith(b"BZh") and head.endswith(b"1AY&SY"):
+        return functools.partial(bz2.open, path)
+    found = [opener for mark, opener in openers.items() if head.startswith(mark)]
+    return functools.partial(found[0], path) if found else None
+
+
+def _unzip(path: Path) -> IO[bytes]:
+    with reading(path.name, "a zip archive"), zipfile.ZipFile(path) as archive:
+        names = [n for n in archive.namelist() if not (n.endswith("/") or Path(n).name[0] == ".")]
+        if len(names) == 1:
+            return archive.open(names[0])
+    raise ValueError(f"{path.name} holds {listing(names) or 'no file'}: unpack it first.")
 
 
 def _guess(head: bytes, name: str) -> str:

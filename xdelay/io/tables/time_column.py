@@ -3,18 +3,18 @@
 import itertools
 import operator
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 
 from xdelay.core.channels import find_channels
-from xdelay.core.time_units import SECONDS_IN
+from xdelay.core.warning import warn
 from xdelay.io.tables.cells import Notation
 from xdelay.io.tables.layout import Layout
+from xdelay.io.tables.periods import part_number
 from xdelay.io.tables.time_names import time_name
+from xdelay.io.time_scales import UNITS, Scale, read_scale
 
 # The parts of a date that has a column for each: their names, and their highest value.
 _CALENDAR = {
@@ -22,15 +22,14 @@ _CALENDAR = {
     "month": ("month mon mo mm monat", 12),
     "day": ("day dy dd tag", 31),
     "day of year": ("doy", 366),
+    "week": ("week wk woche", 53),
+    "quarter": ("quarter qtr quartal", 4),
     "hour": ("hour hr hh stunde", 24),
     "minute": ("minute min mn mm", 59),
     "second": ("second sec ss", 61),
 }
 _KEY = re.compile(r"(.*[ _.])?(id|channel|sensor|station|site|subject|variable)", re.IGNORECASE)
-_COUNTS = ("sample", "samples", "frames", "index", "year", "years", "month", "months")
-_DIGIT_DATE = re.compile(r"(1[7-9]|20)\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])\d*)?")
-_DIGIT_HOUR = re.compile(r"(19|20)\d{6}([01]\d|2[0-3])")  # Other ten digits are Unix times.
-_DIGIT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_SECONDS = Scale("seconds")
 
 
 @dataclass(frozen=True)
@@ -38,16 +37,21 @@ class TimeColumn:
     """The time is in `columns`; `others` repeat it in another form, and are no channels either.
 
     `form` is "dates", "calendar" (a column for each of `parts`), "clock", "stopwatch" (minutes and
-    seconds), "unix", "seconds" or "count". Numbers are in `unit` seconds.
+    seconds) or "numbers", which are on a `scale`. A column that only `numbers_rows` tells no time.
     """
 
     form: str
     columns: tuple[int, ...]
     others: tuple[int, ...] = ()
-    unit: Fraction = Fraction(1)
+    scale: Scale = _SECONDS
     date_format: str | None = None
-    guessed_unit: bool = False
     parts: tuple[str, ...] = ()
+    numbers_rows: bool = False
+
+    @property
+    def texts(self) -> tuple[int, ...]:
+        """The columns that must not be parsed as numbers."""
+        return self.columns if self.form in ("dates", "clock", "stopwatch") else ()
 
 
 def find_time(
@@ -56,43 +60,55 @@ def find_time(
     name: str,
     time_column: str | int | None,
     date_format: str | None,
+    time_unit: str | None = None,
+    indexed: bool = False,
 ) -> TimeColumn | None:
+    """In an `indexed` table the first column is no channel, and the time if no other is."""
+
     def values(column: int) -> np.ndarray:
         return np.array([notation.value(row[column]) for row in layout.sample], float)
 
     if isinstance(time_column, str) and time_column.lower() == "none":
         return None
     stamps = [column for column, kind in enumerate(layout.kinds) if kind in ("date", "clock")]
-    named, counters = _named_columns(layout, values)
+    named, periods, counters = _named_columns(layout, values)
+    counters += [0] * (indexed and 0 not in named)
     calendar = _calendar_columns(layout, values)
-    repeats = [c for c in named if layout.kinds[c] != "number" or _rises(values(c))]
-    others = (*stamps, *repeats, *counters)
+    repeats = [c for c in named if layout.kinds[c] != "number" or _runs_one_way(values(c))]
+    others = (*stamps, *repeats, *periods, *counters, *[0] * indexed)
     column: int | None
     if time_column is not None:
-        column = _chosen(layout, time_column)
+        column = chosen_column(layout, "time_column", time_column)
     elif calendar:
         return TimeColumn("calendar", tuple(calendar.values()), others, parts=tuple(calendar))
     else:
-        column = _best(layout, stamps, repeats or ([] if stamps else named), counters)
+        column = _best(layout, stamps, repeats or ([] if stamps else named), periods + counters)
+        if column is None or column in counters:
+            column = _unnamed_time(layout, values, counters, column, name)
     if column is None:
-        if date_format is not None:
-            raise ValueError(f"{name} has no column of dates for date_format=: give time_column=.")
-        _doubt_first_column(layout, values(0), name)
+        for keyword, value in [("date_format", date_format), ("time_unit", time_unit)]:
+            if value is not None:
+                raise ValueError(
+                    f"{name} has no column of times for {keyword}=: give time_column=."
+                )
         return None
+    if layout.kinds[column] == "number" and date_format is None:
+        counts = column in counters and time_unit is None
+        return _numeric(layout, column, values(column), others, counts, name, time_unit)
+    if time_unit is not None:
+        raise ValueError(f"time_unit= is for numbers, and {name} has times as text: leave it out.")
     if layout.kinds[column] == "clock" and date_format is None:
         return _clock(layout, column, others)
-    if layout.kinds[column] != "number" or date_format is not None:
-        clocks = [other for other in stamps if layout.kinds[other] == "clock" and other != column]
-        timeless = ":" not in layout.sample[-1][column]
-        return TimeColumn("dates", (column, *clocks[:timeless]), others, date_format=date_format)
-    return _numeric(layout, column, values(column), others, column in counters, name)
+    clocks = [other for other in stamps if layout.kinds[other] == "clock" and other != column]
+    timeless = all(":" not in row[column].removesuffix("00:00:00") for row in layout.sample)
+    return TimeColumn("dates", (column, *clocks[:timeless]), others, date_format=date_format)
 
 
 def _named_columns(
     layout: Layout, values: Callable[[int], np.ndarray]
-) -> tuple[list[int], list[int]]:
-    """The columns that are named as times, the surest first, and those that count the rows."""
-    sure, hinted, counters = [], [], []
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns named as times, the surest first; as years or the like; and as row numbers."""
+    sure, hinted, periods, counters = [], [], [], []
     for column, heading in enumerate(layout.headings):
         found = time_name(heading)
         unnamed_index = column == 0 and not heading and any(layout.headings)
@@ -103,22 +119,32 @@ def _named_columns(
             steps = steps[~np.isnan(steps)]
             if not steps.size:
                 continue
+            falls = bool(np.median(steps) < 0)
+            steps = -steps if falls else steps
             # A temperature T does not rise, and by about as much, at nearly every step.
-            even = (np.abs(steps - np.median(steps)) < 0.51 * np.median(steps)).mean() > 0.75
+            off = np.abs(steps - np.median(steps))
+            even = (off < 0.51 * np.median(steps)).mean() > 0.75
             if found is not None and found.role == "hint":
-                likely = (found.unit or heading == "t") and _rises(values(column))
+                likely = (found.unit or heading == "t") and _runs_one_way(values(column))
+                # Nor, as it cools, does it fall by exactly as much.
+                even = even and (not falls or (off < 1e-3 * np.median(steps)).mean() > 0.75)
                 hinted += [column] if even or likely else []
+            elif found is not None and found.role == "period":
+                # Years that start again are a fault to name; months and weeks go round.
+                periods += [column] * bool((steps > 0).all() or (even and found.unit == "years"))
             elif (steps == 1).mean() > 0.75 or (even and found is not None and len(heading) > 2):
                 counters.append(column)
             elif unnamed_index and (steps > 0).all():
                 hinted.append(column)
-    return sure + hinted, counters
+    return sure + hinted, periods, counters
 
 
-def _rises(values: np.ndarray) -> bool:
+def _runs_one_way(values: np.ndarray) -> bool:
     """As times do, also coarse ones and ones with a fault."""
     steps = np.diff(values[~np.isnan(values)])
-    return not steps.size or (steps > 0).mean() > 0.7 or (steps.min() >= 0 and steps.max() > 0)
+    return not steps.size or any(
+        (way > 0).mean() > 0.7 or (way.min() >= 0 and way.max() > 0) for way in (steps, -steps)
+    )
 
 
 def _calendar_columns(layout: Layout, values: Callable[[int], np.ndarray]) -> dict[str, int]:
@@ -126,11 +152,22 @@ def _calendar_columns(layout: Layout, values: Callable[[int], np.ndarray]) -> di
     found: dict[str, int] = {}
     for part, (names, highest) in _CALENDAR.items():
         for column, heading in enumerate(layout.headings):
-            fits = heading.casefold() in names.split() and layout.kinds[column] == "number"
-            if fits and column not in found.values() and not (values(column) > highest).any():
+            if heading.casefold() not in names.split() or column in found.values():
+                continue
+            if layout.kinds[column] == "number":
+                fits = not (values(column) > highest).any()
+            else:
+                fits = part in ("month", "quarter") and part_number(layout.sample[0][column]) > 0
+            if fits:
                 found.setdefault(part, column)
-    by_day = "day of year" in found and not {"month", "day"} <= found.keys()
-    order = ["year", *(["day of year"] if by_day else ["month", "day"]), "hour", "minute", "second"]
+    if "day of year" in found and not {"month", "day"} <= found.keys():
+        order = ["year", "day of year", "hour", "minute", "second"]
+    elif "week" in found and "day" not in found:
+        order = ["year", "week"]
+    elif "month" in found:
+        order = ["year", "month", "day", "hour", "minute", "second"]
+    else:
+        order = ["year", "quarter"]
     parts = list(itertools.takewhile(found.__contains__, order))
     return {part: found[part] for part in parts} if len(parts) > 1 else {}
 
@@ -143,7 +180,7 @@ def _clock(layout: Layout, column: int, others: tuple[int, ...]) -> TimeColumn:
     label = f"{layout.headings[column]} {layout.units[column]}".lower()
     if re.search(r"\b(mm?|min):s", label) or any(re.search("[.,]", cell) for cell in cells):
         return TimeColumn("stopwatch", (column,), others)
-    return TimeColumn("clock", (column,), others, guessed_unit="h:m" not in label)
+    return TimeColumn("clock", (column,), others, Scale("seconds", guessed="h:m" not in label))
 
 
 def refuse_long_form(layout: Layout, time: TimeColumn, name: str) -> None:
@@ -164,12 +201,12 @@ def refuse_long_form(layout: Layout, time: TimeColumn, name: str) -> None:
             )
 
 
-def _chosen(layout: Layout, time_column: str | int) -> int:
-    if str(time_column).isdigit() and str(time_column) not in layout.names:
-        if int(time_column) >= len(layout.names):
-            raise ValueError(f"time_column={time_column} must be below {len(layout.names)}.")
-        return int(time_column)
-    return find_channels("time_column", [time_column], layout.names)[0]
+def chosen_column(layout: Layout, keyword: str, column: str | int) -> int:
+    if str(column).isdigit() and str(column) not in layout.names:
+        if int(column) >= len(layout.names):
+            raise ValueError(f"{keyword}={column} must be below {len(layout.names)}.")
+        return int(column)
+    return find_channels(keyword, [str(column)], layout.names)[0]
 
 
 def _best(layout: Layout, stamps: list[int], named: list[int], counters: list[int]) -> int | None:
@@ -189,41 +226,66 @@ def _numeric(
     others: tuple[int, ...],
     counts: bool,
     name: str,
+    time_unit: str | None,
 ) -> TimeColumn:
     heading, found = layout.names[column], time_name(layout.headings[column])
-    unit = (found.unit if found else "") or layout.units[column].lower()
-    if counts or unit in _COUNTS:
-        return TimeColumn("count", (column,), others)
-    level = float(np.nanmedian(values)) if not np.isnan(values).all() else 0.0
-    cell = layout.sample[-1][column]
-    dated = found is not None and found.role == "date"
-    digits = all(_DIGIT_DATE.fullmatch(row[column]) for row in layout.sample)
-    if len(cell) == 10:
-        digits = digits and all(_DIGIT_HOUR.fullmatch(row[column]) for row in layout.sample)
-    if digits and len(cell) in _DIGIT_DATES and unit not in SECONDS_IN:
-        return TimeColumn("dates", (column,), others, date_format=_DIGIT_DATES[len(cell)])
-    for scale in (Fraction(1, 1000**power) for power in range(4)):
-        if 6e8 < level * scale < 4e9 and SECONDS_IN.get(unit, scale) == scale:
-            return TimeColumn("unix", (column,), others, scale)
-    if dated and unit not in SECONDS_IN:
+    unit = time_unit or (found.unit if found else "") or layout.units[column]
+    if counts:
+        spelled = read_scale(values, "", False, name)
+        if spelled.form == "digits" and found is None:  # As pandas writes an index of such dates.
+            return TimeColumn("numbers", (column,), others, spelled)
+        return TimeColumn("numbers", (column,), others, Scale("count"), numbers_rows=True)
+    scale = read_scale(values, unit, found is not None and found.role == "date", name)
+    if scale.form != "unknown":
+        return TimeColumn("numbers", (column,), others, scale)
+    ignore = "or ignore the column with time_column='none' and channels=."
+    if unit:
         raise ValueError(
-            f"{name}: the column {heading!r} holds numbers such as {cell}, not dates. Save them as "
-            "dates like 2024-01-31 12:00:00, give date_format=, or ignore the column with "
-            "time_column='none' and channels=."
+            f"{name}: the time column {heading!r} has the unknown unit {unit!r}. Give time_unit=, "
+            f"such as {UNITS}, {ignore}"
         )
-    if unit and unit not in SECONDS_IN:
-        raise ValueError(
-            f"{name}: the time column {heading!r} has the unknown unit {unit!r}. Name it as in "
-            "'time (ms)', or ignore it with time_column='none' and channels=."
-        )
-    return TimeColumn("seconds", (column,), others, SECONDS_IN[unit or "s"], guessed_unit=not unit)
+    raise ValueError(
+        f"{name}: the column {heading!r} holds numbers such as {layout.sample[-1][column]}, not "
+        f"dates. Say what they are with time_unit= or date_format=, {ignore}"
+    )
 
 
-def _doubt_first_column(layout: Layout, values: np.ndarray, name: str) -> None:
+def _unnamed_time(
+    layout: Layout,
+    values: Callable[[int], np.ndarray],
+    counters: list[int],
+    counter: int | None,
+    name: str,
+) -> int | None:
+    """A first column that spells dates, whatever its name; else `counter`. Doubts are voiced."""
+    numeric = [c for c, kind in enumerate(layout.kinds) if kind == "number" and c not in counters]
+    for column in numeric:
+        own, found = values(column), time_name(layout.headings[column])
+        leads = column <= max(counters[:1], default=-1) + 1
+        if leads and own.size >= 20 and (np.diff(own) > 0).all() | (np.diff(own) < 0).all():
+            scale = read_scale(own, "", False, name)
+            if scale.form == "digits" and scale.date_format != "%Y%m":
+                return column
+        coarse = found is not None and found.role in ("period", "hint")
+        leads = leads and (counter is None or own[0] > own[-1])
+        doubt_time(own, f"{name}: the column {layout.names[column]!r}", column, leads, coarse)
+    return counter
+
+
+def doubt_time(values: np.ndarray, what: str, column: int | str, leads: bool, named: bool) -> None:
+    """Speak up if a channel looks like the time, above all one that shows the newest row first."""
     steps = np.diff(values)
-    if steps.size >= 20 and (steps > 0).all() and np.quantile(steps, 0.9) <= 2 * steps.min():
-        warnings.warn(
-            f"{name}: the first column, {layout.names[0]!r}, rises evenly, and is read as a "
-            "channel. If it is the time, give time_column=0; if not, time_column='none' says so.",
-            stacklevel=2,
-        )
+    if steps.size < 20:
+        return
+    sizes = np.abs(steps)
+    even = np.quantile(sizes, 0.9) <= 2 * sizes.min() or (leads and np.median(sizes) == sizes.min())
+    if ((steps < 0).all() and even) or (named and (steps <= 0).all() and steps.any()):
+        how = "falls steadily, as the time does if the newest row is first,"
+    elif leads and (steps > 0).all() and np.quantile(sizes, 0.9) <= 2 * sizes.min():
+        how = "rises evenly,"
+    else:
+        return
+    warn(
+        f"{what} {how} and is read as a channel. If it is the time, give time_column={column}; "
+        "if not, time_column='none' says so."
+    )

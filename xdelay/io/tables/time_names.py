@@ -11,9 +11,26 @@ _TIME = (
     r"(?:time ?stamps?|times?)(?: (?:utc|elapsed|of day|start|end))?|elapsed"
     r"|zeit|zeitstempel|uhrzeit|temps|tiempo|tijd|czas|время|时间|時間"
 )
-_DATE = r"date(?: ?/? ?time)?(?: utc)?|(?:mess )?datum|fecha|дата|日期"
+_DATE = (
+    r"dates?(?: ?/? ?time)?(?: utc)?|(?:mess )?datum|fecha|дата|日期"
+    r"|(?:obs|observation|trade|calendar|serial) date|yyyy ?(?:mm ?(?:dd)?(?: ?hh)?|ddd|q)|ymd"
+)
+_YEAR = r"years?|yr|yyyy|jahr|ann[ée]e|a[ñn]o|anno|jaar|год|年"
+_PERIODS = {
+    "years": rf"(?:(?:dec|decimal|frac|fractional|calendar|water|fiscal) ?)?(?:{_YEAR})"
+    r"(?: ?(?:ad|ce|dec|decimal|frac|fraction))?|(?:dec|decimal) ?date|date decimal",
+    "quarters": r"(?:year ?)?(?:quarters?|qtr)|quartal",
+    "months": r"(?:year ?)?months?|monat|mois",
+    "weeks": r"(?:year ?|epi ?)?weeks?|woche|semaine",
+    "days": r"doy|day (?:of year|number|no)|julian day|tag|jour",
+    "samples": r"period",
+    "mjd": r"mjd",
+    "jd": r"jd|julian date",
+    "datenum": r"datenum",
+    "years bp": r"(?:(?:age|cal|k?yrs?|years?|ka)\W+)+(?:bp|b2k)\W?",
+}
 _COUNTER = (
-    r"index|idx|i|n|no|nr|#|id|obs|year|yr|unnamed: 0(?: \d)?"
+    r"index|idx|i|n|no|nr|#|id|obs|unnamed: 0(?: \d)?"
     r"|(?:samples?|row|frame|step|scan|record|epoch)(?: index| number| no| ?#)?"
 )
 _R_ROW_NAMES = ("X", "...1")  # What R calls a column of row names that it has read back.
@@ -22,9 +39,12 @@ _UNITS = "|".join(SECONDS_IN).casefold()
 
 @dataclass(frozen=True)
 class TimeName:
-    """A "hint", such as T or ms, names time only if the column rises; a "counter" counts rows."""
+    """A "hint" (T, ms) or a "period" (year) names time only if the column runs one way.
 
-    role: Literal["time", "date", "hint", "counter"]
+    A "counter" counts rows.
+    """
+
+    role: Literal["time", "date", "hint", "period", "counter"]
     unit: str = ""
 
 
@@ -37,10 +57,15 @@ def time_name(heading: str) -> TimeName | None:
         (parts[1], parts[2].strip()) if parts and not re.fullmatch(_TIME, text) else (text, "")
     )
     unit = unit.replace("μ", "u")
+    if " since " in unit:  # With the points of its date intact.
+        unit = re.split(r"[()\[\]]", heading)[-2]
     if re.fullmatch(_TIME, stem):
         return TimeName("time", unit)
     if re.fullmatch(_DATE, stem):
         return TimeName("date", unit)
+    for period, names in _PERIODS.items():
+        if re.fullmatch(names, text) or (unit in ("ad", "ce") and re.fullmatch(names, stem)):
+            return TimeName("period", period)
     if stem in ("t", "ts") and (not unit or unit in SECONDS_IN):
         return TimeName("hint", unit)
     if text in SECONDS_IN and len(text) > 1 and text != "hr":  # HR is a heart rate.
@@ -52,3 +77,17 @@ def time_name(heading: str) -> TimeName | None:
 def names_time(heading: str) -> bool:
     name = time_name(heading)
     return heading == "t" or (name is not None and name.role in ("time", "date"))
+
+
+def _named(heading: str, stems: str) -> bool:
+    pattern = rf"(?:{stems})(?:[ _.]?(?:id|no|nr|num|number|index|idx|name|code|#))?"
+    return re.fullmatch(pattern, heading.strip(), re.IGNORECASE) is not None
+
+
+def names_trials(heading: str) -> bool:
+    return _named(heading, "trials?|epochs?|sweep|repetition|replication|realisation|realization")
+
+
+def names_places(heading: str) -> bool:
+    """Whether a column says whose values a row holds."""
+    return _named(heading, "station|stn|site|subject|participant|patient|ticker")

@@ -1,0 +1,1 @@
+"""Recordings in files of plain arrays: those of MATLAB and NumPy."""
