@@ -28,6 +28,7 @@ from xdelay.measures.synchronisation import event_delay, event_sync, phase_direc
 from xdelay.measures.transfer import mit, te
 from xdelay.plotting import plot
 from xdelay.preprocessing.anomalies import anomalies
+from xdelay.preprocessing.diagnosis import diagnose
 from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
@@ -43,6 +44,7 @@ __all__ = [
     "cgtr",
     "compare",
     "delays",
+    "diagnose",
     "directionality",
     "downsample",
     "effective",

@@ -24,6 +24,7 @@ from xdelay.measures.synchronisation import event_delay, event_sync, phase_direc
 from xdelay.measures.transfer import mit, te
 from xdelay.plotting import plot
 from xdelay.preprocessing.anomalies import anomalies
+from xdelay.preprocessing.diagnosis import diagnose
 from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
@@ -50,6 +51,7 @@ class DelayAccessor:
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
+    diagnose = _method(diagnose)
     surrogates = _method(surrogates)
     average_reference = _method(average_reference)
     bipolar_reference = _method(bipolar_reference)

@@ -38,7 +38,11 @@ def test_a_recording(tmp_path, monkeypatch):
         "Flat channels: 'dead'",
     ]
     assert f"A?[2J uV {X[0].min()} {X[0].max()} 60% -" in lines
-    assert lines[-4].endswith("60% 10%")
+    assert lines[11].endswith("60% 10%")
+    assert {"Flat channel: 'dead'", "Flat stretches: 'padded'"} <= set(lines)
+    assert (
+        "Settings for auto: --lag 1 (10 ms), --max-delay 40 (400 ms), --window 1000 (10 s)" in lines
+    )
     assert lines[-2:] == ["Annotations: 1", "1 x Seizure"]
     assert "Secret" not in str(lines)
 

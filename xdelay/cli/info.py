@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from dask.utils import format_bytes
 
+from xdelay.cli.chosen import flags_for
 from xdelay.cli.inputs import open_files, reading_options
 from xdelay.cli.survey import survey
 from xdelay.core.channels import listing
@@ -20,15 +22,16 @@ from xdelay.io.annotations import read_annotations
 from xdelay.io.edf.signals import with_signals
 from xdelay.io.formats import find_files
 from xdelay.io.store.reading import StoreStatus, store_status
+from xdelay.preprocessing.diagnosis import diagnose
 
 _MOST_LISTED = 8
 
 
 @click.command("info")
 @reading_options
-@click.option("--quick", is_flag=True, help="Do not read the samples: no gaps or flat channels.")
+@click.option("--quick", is_flag=True, help="Do not read the samples: no gaps, no diagnosis.")
 def command(files: Sequence[str], quick: bool, **keywords: Any) -> None:
-    """Describe a recording, or a store of results and its progress."""
+    """Describe a recording and what would mislead its analysis, or a store and its progress."""
     could_be_store = len(files) == 1 and ("://" in files[0] or Path(files[0]).is_dir())
     if could_be_store and (status := store_status(files[0])) is not None:
         lines = list(_store(status))
@@ -109,6 +112,20 @@ def _recording(opened: xr.Dataset, quick: bool) -> Iterator[str]:
     for label, *cells in rows:
         padded = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
         yield "  ".join([label.ljust(widths[0]), *padded]).rstrip()
+    yield ""
+    if not quick:
+        yield from _diagnosis(opened)
+
+
+def _diagnosis(opened: xr.Dataset) -> Iterator[str]:
+    table, everyone = diagnose(opened), opened.sizes["channel"]
+    yield f"Findings: {len(table) or 'none'}"
+    for finding, channels, advice in table.to_numpy():
+        is_all = len(channels) == everyone > _MOST_LISTED
+        yield f"  {finding.capitalize()}: {'all channels' if is_all else listing(channels)}"
+        lines = textwrap.wrap(advice, 88, break_on_hyphens=False)
+        yield from (f"    {line}" for line in lines)
+    yield f"Settings for auto: {flags_for(table.attrs['settings'], opened)}"
     yield ""
 
 

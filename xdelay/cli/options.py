@@ -65,14 +65,18 @@ class _Periods(click.ParamType):
 LENGTH, NAMES, DELAYS, PERIODS = _Length(), _Names(), _Delays(), _Periods()
 
 window = click.option(
-    "--window", type=LENGTH, help="Window length: samples, or as in 20.48s.  [default: everything]"
+    "--window", type=LENGTH, help="Window length: samples, as in 20.48s, or auto.  [default: all]"
 )
 step = click.option("--step", type=LENGTH, help="From one window to the next.  [default: window]")
 sources = click.option("--sources", type=NAMES, help="Only these channels as sources.")
 targets = click.option("--targets", type=NAMES, help="Only these channels as targets.")
 m = click.option("--m", type=int, help="Samples in a symbol, 2 to 7.  [default: 3]")
-lag = click.option("--lag", type=LENGTH, help="Spacing of the samples in a symbol or state.")
-max_delay = click.option("--max-delay", type=LENGTH, help="Longest delay: samples, or as in 250ms.")
+lag = click.option(
+    "--lag", type=LENGTH, help="Spacing of the samples in a symbol or state, or auto."
+)
+max_delay = click.option(
+    "--max-delay", type=LENGTH, help="Longest delay: samples, as in 250ms, or auto."
+)
 u = click.option("--u", type=DELAYS, help="Only these delays: 5,10,20 or 10..40 or 0..60..5.")
 given_channels = click.option("--given", type=NAMES, help="Condition on these channels.")
 pool = click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial.")

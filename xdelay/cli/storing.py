@@ -7,6 +7,7 @@ import click
 import xarray as xr
 from dask.utils import format_bytes, format_time
 
+from xdelay.cli.chosen import chosen_lines
 from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.options import combine
 from xdelay.core.engine import parameters_of
@@ -35,6 +36,8 @@ def run_to_store(
     if output is None and not dry_run:
         raise click.UsageError("Name the store to write with -o OUT.zarr, or give --dry-run.")
     arrays = [result] if isinstance(result, xr.DataArray) else list(result.data_vars.values())
+    for line in chosen_lines(parameters_of(arrays[0]), recording):
+        click.echo(line)
     for array in arrays:
         shape = " x ".join(f"{size} {dim}" for dim, size in array.sizes.items())
         blocks = math.prod(map(len, array.chunks or ()))

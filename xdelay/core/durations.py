@@ -20,6 +20,7 @@ Lags: TypeAlias = Length | Iterable[Length]
 MOST_LAGS = 100_000
 _DURATION = re.compile(r"-?((\d+(\.\d+)?|\.\d+) ?[a-zA-Zµ]+ ?)+|\d+:\d\d:\d\d(\.\d+)?")
 _BY_CALENDAR = re.compile(r"(-?(?:\d{1,9}(?:\.\d+)?|\.\d+)) ?(week|month|quarter|year)s?", re.I)
+_UNITS = [("years", YEAR), ("days", DAY), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)]
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
 
 
@@ -108,3 +109,18 @@ def to_lags(name: str, value: Any, pace: Pace | float | None, lowest: int = 1) -
     if not lags:
         raise ValueError(f"{name} is empty: give at least one lag.")
     return np.array(lags, dtype=np.int64)
+
+
+def in_words(samples: float, pace: Pace, with_samples: bool = False) -> str:
+    """A length in the unit that suits it, as in "15 ms" or "3 samples (15 ms)"."""
+    counted = f"{samples:.{'0f' if samples >= 1000 else '4g'}} sample{'s' * (samples != 1)}"
+    if pace.rate is not None:
+        seconds = samples / pace.rate
+        name, size = next((unit for unit in _UNITS if seconds >= 2 * unit[1]), _UNITS[-1])
+        timed = f"{float(f'{seconds / size:.3g}'):g} {name}"
+    elif pace.per_year is not None:
+        months = 12 * samples / pace.per_year
+        timed = f"{months:.4g} month{'s' * (months != 1)}"
+    else:
+        return counted
+    return f"{counted} ({timed})" if with_samples else timed

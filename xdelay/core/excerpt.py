@@ -25,6 +25,17 @@ def excerpt(
     over every further dimension that `entry` does not fix. They hold up to `longest` samples; by
     default a quarter of `size`, or all if all fits. Missing values and padding are NaN.
     """
+    return padded(read_stretches(scope, channels, entry, size, longest))
+
+
+def read_stretches(
+    scope: Scope,
+    channels: Sequence[int],
+    entry: Mapping[Hashable, int] | None = None,
+    size: int = 2**16,
+    longest: int | None = None,
+) -> list[np.ndarray]:
+    """The stretches of an `excerpt`, each (channel, time) and of its own length."""
     signal = scope.recording.signal.variable.isel({**(entry or {}), "channel": list(channels)})
     leading, starts = signal.shape[:-2], scope.windows.starts
     breaks = [0, *(np.flatnonzero(np.diff(starts) > scope.length) + 1), starts.size]
@@ -48,10 +59,18 @@ def excerpt(
     chosen = (2 * np.arange(count) + 1) * available // (2 * count)
     places = zip(*np.unravel_index(chosen, (*leading, len(pieces))), strict=True)
     parts = dask.compute(*(signal[(*at, slice(None), pieces[p])].data for *at, p in places))
-    samples = np.full((len(channels), count, length), np.nan)
-    for number, part in enumerate(parts):
-        samples[:, number, : part.shape[-1]] = np.ma.filled(part.astype(np.float64), np.nan)
-    samples[np.isinf(samples)] = np.nan
+    stretches = [np.ma.filled(part.astype(np.float64), np.nan) for part in parts]
+    for stretch in stretches:
+        stretch[np.isinf(stretch)] = np.nan
+    return stretches
+
+
+def padded(stretches: Sequence[np.ndarray]) -> np.ndarray:
+    """As one array (channel, stretch, time), with NaN after the shorter ones."""
+    length = max(stretch.shape[-1] for stretch in stretches)
+    samples = np.full((len(stretches[0]), len(stretches), length), np.nan)
+    for number, stretch in enumerate(stretches):
+        samples[:, number, : stretch.shape[-1]] = stretch
     return samples
 
 

@@ -19,6 +19,7 @@ from xdelay.core.recording import Data
 from xdelay.core.scope import Options, Scope, make_scope
 from xdelay.kernels.ste.cost import seconds_per_pair
 from xdelay.kernels.symbols import MAX_M, MIN_M, symbolise
+from xdelay.measures.automatic import choose
 from xdelay.measures.short_windows import warn_if_short
 
 
@@ -51,9 +52,11 @@ def ste(
     m
         Samples in a symbol, from 2 to 7.
     lag
-        Distance between them, in samples or as a duration such as "15ms".
+        Distance between them, in samples or as a duration such as "15ms". "auto" takes the
+        signals' own time scale.
     max_delay
-        `tau1` and `tau2` run from 1 to this, unless they are given.
+        `tau1` and `tau2` run from 1 to this, unless they are given. "auto" scans up to 40 time
+        scales, in steps of a quarter of one where that is more than a sample.
     tau1, tau2
         How far to look into the past of the target and of the source: one lag, or an increasing
         sequence. tau1 = tau2 = 1 is the measure without delays.
@@ -62,7 +65,9 @@ def ste(
         that channel's pairs. Below 1, windows with at least this share of their samples are kept,
         and each value uses the i whose three symbols are all complete.
     **options
-        `window`, `step`, `sources`, `targets` and the other keywords of `Options`.
+        `window`, `step`, `sources`, `targets` and the other keywords of `Options`. `window` can be
+        "auto" too. Any "auto" reads a bounded sample of the recording at the call, and its value
+        is recorded in the attribute `parameters`.
 
     Returns
     -------
@@ -83,11 +88,13 @@ def ste(
     >>> int(grid.mean(["window", "tau1"]).idxmax("tau2").compute())
     7
     """
-    scope = make_scope(recording, **options)
-    m, spacing, n_symbols = check_embedding(scope, m, lag)
+    given = {"lag": lag, "max_delay": max_delay, "tau1": tau1, "tau2": tau2}
+    choice = choose(recording, {**given, **options})
+    scope = make_scope(recording, **choice.fill(options))
+    m, spacing, n_symbols = check_embedding(scope, m, choice.values.get("lag", lag))
     lags = {
-        name: _check_lags(scope, n_symbols, name, given, max_delay)
-        for name, given in [("tau1", tau1), ("tau2", tau2)]
+        name: _check_lags(scope, n_symbols, name, choice.scan(listed), max_delay)
+        for name, listed in [("tau1", tau1), ("tau2", tau2)]
     }
     min_valid = check_min_valid(min_valid)
     measure = Measure(
@@ -103,7 +110,7 @@ def ste(
         min_valid=min_valid,
     )
     warn_if_short(scope.length, m)
-    return pairwise(scope, measure)
+    return choice.noted(pairwise(scope, measure))
 
 
 def check_embedding(scope: Scope, m: int, lag: Length) -> tuple[int, int, int]:

@@ -15,14 +15,14 @@ from xdelay.core.windows import Windows
 # These were set on the systems of tests/benchmarks/methods.py, with another seed than its own.
 _STILL_ALIKE = 0.1  # The correlation, of successive steps or of samples, that counts as none.
 _LEAST_SIGNAL = 0.2  # The share of the steps' variance that must be more than white noise.
-_STRIDES_IN_SCALE = 4
+STRIDES_IN_SCALE = 4
 _SCALES_IN_SAMPLE = 100  # With fewer, a slow wander cannot be told from a slow signal.
 _SCALES_IN_SCAN, _MOST_STRIDES_IN_SCAN = 40, 100
 SCANS_IN_WINDOW = 8
 _STRIDES_IN_WINDOW, _ENOUGH_WINDOWS = (1000, 4000), 50
 
 _MOST_CHANNELS = 16
-_STRETCH = 2**13
+STRETCH = 2**13
 
 
 class Settings(NamedTuple):
@@ -38,30 +38,33 @@ class Settings(NamedTuple):
 def choose_settings(recording: Recording, channels: Sequence[int] | None = None) -> Settings:
     """For the channels at these positions, from a bounded sample of at most 16 of them."""
     positions = np.arange(len(recording.channels)) if channels is None else np.unique(channels)
-    stretches = spread_sample(recording, evenly(positions, _MOST_CHANNELS))
+    stretches = spread_sample(recording, evenly(positions))
     return settings_for(recording, [time_scale(channel) for channel in stretches])
 
 
-def evenly(positions: np.ndarray, most: int) -> list[int]:
+def evenly(positions: np.ndarray, most: int = _MOST_CHANNELS) -> list[int]:
     """Up to `most` of the positions, from the first to the last."""
-    return positions[
-        np.linspace(0, len(positions) - 1, min(most, len(positions)), dtype=int)
-    ].tolist()
+    places = np.linspace(0, len(positions) - 1, min(most, len(positions)), dtype=int)
+    return positions[places].tolist()
 
 
 def spread_sample(recording: Recording, channels: Sequence[int]) -> np.ndarray:
     """An `excerpt` of the whole recording, whatever windows it may later be cut into."""
+    return excerpt(whole_scope(recording), channels, longest=STRETCH)
+
+
+def whole_scope(recording: Recording) -> Scope:
+    """With all channels in one window, which may have gaps."""
     whole = Windows(np.zeros(1, np.int64), recording.size, recording.size, False)
-    positions = np.array(channels)
-    scope = Scope(recording, whole, positions, positions, np.dtype(np.float64))
-    return excerpt(scope, channels, longest=_STRETCH)
+    everyone = np.arange(len(recording.channels))
+    return Scope(recording, whole, everyone, everyone, np.dtype(np.float64))
 
 
 def settings_for(recording: Recording, scales: Sequence[int | None]) -> Settings:
     """From the time scales of the channels, of which the median counts."""
     known = [scale for scale in scales if scale is not None] or [1]
     lag = round(math.exp(np.median(np.log(known))))
-    stride = math.ceil(lag / _STRIDES_IN_SCALE)
+    stride = math.ceil(lag / STRIDES_IN_SCALE)
     reach = min(_SCALES_IN_SCAN * lag, _MOST_STRIDES_IN_SCAN * stride)
     window = window_for(recording, stride, reach)
     return Settings(lag, stride, scan_within(window, stride, reach), window)
