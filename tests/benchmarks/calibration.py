@@ -39,6 +39,18 @@ METHODS = {
     "ste3": Entry({"lag": 3}, 100),
     "ste5": Entry({"m": 5, "lag": 3}, 20),
     "gaussian": Entry({"method": "te", "estimator": "gaussian", "target_dim": 2}, 100),
+    "ste3-auto": Entry({"lag": "auto", "max_delay": "auto"}, 3, many=(4800, "auto")),
+    "gaussian-auto": Entry(
+        {
+            "method": "te",
+            "estimator": "gaussian",
+            "target_dim": 2,
+            "lag": "auto",
+            "max_delay": "auto",
+        },
+        3,
+        many=(4800, "auto"),
+    ),
     "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 3, **SHORT),
     "ksg": Entry({"method": "te", "max_delay": 8}, 3, **SHORT),
     "mit": Entry({"method": "mit", "max_delay": 8}, 2, **SHORT),
@@ -63,7 +75,7 @@ def measure(name, null, many, run, seed):
     recording, keywords = draw(null, n_samples, run, entry.n_channels, seed), dict(entry.keywords)
     if "trial" in recording.dims:
         keywords.pop("surrogates", None)
-        window = window and n_samples // N_TRIALS // 2
+        window = n_samples // N_TRIALS // 2 if isinstance(window, int) else window
     start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         table = xdelay.links(recording, window=window, seed=run, **keywords)

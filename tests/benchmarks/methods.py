@@ -26,6 +26,7 @@ import xdelay
 LENGTHS, WINDOW = (960, 9600), 960
 SNRS = (math.inf, 4.0, 1.0)
 ALPHA = 0.05
+AUTO = dict.fromkeys(["lag", "max_delay", "window"], "auto")
 PAIRS = {"xy": {"source": "x", "target": "y"}, "yx": {"source": "y", "target": "x"}}
 FIELDS = ("delay_samples", "link", "verdict", "p_value", "pattern")
 
@@ -52,7 +53,7 @@ def cross_correlation(recording, settings):
 
 
 def links(recording, settings, method, **keywords):
-    keywords |= {"window": WINDOW, "max_delay": settings.max_delay}
+    keywords = {"window": WINDOW, "max_delay": settings.max_delay} | keywords
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", xdelay.ShortWindowWarning)
@@ -71,6 +72,9 @@ METHODS = {
     "bins": lambda rec, s: links(rec, s, "te", estimator="bins"),
     "mit": lambda rec, s: links(rec, s, "mit", target_dim=s.target_dim),
     "reconstruction": lambda rec, s: links(rec, s, "reconstruction", **s.reconstruction),
+    "ste3-auto": lambda rec, s: links(rec, s, "ste", m=3, **AUTO),
+    "ksg-auto": lambda rec, s: links(rec, s, "te", target_dim=s.target_dim, **AUTO),
+    "gaussian-auto": lambda rec, s: links(rec, s, "te", estimator="gaussian", target_dim=5, **AUTO),
     "correlation": cross_correlation,
 }
 

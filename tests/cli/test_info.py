@@ -41,7 +41,8 @@ def test_a_recording(tmp_path, monkeypatch):
     assert lines[11].endswith("60% 10%")
     assert {"Flat channel: 'dead'", "Flat stretches: 'padded'"} <= set(lines)
     assert (
-        "Settings for auto: --lag 1 (10 ms), --max-delay 40 (400 ms), --window 1000 (10 s)" in lines
+        "Settings for auto: --lag 1 (10 ms), --max-delay 13 (130 ms), --window 111 (1110 ms)"
+        in lines
     )
     assert lines[-2:] == ["Annotations: 1", "1 x Seizure"]
     assert "Secret" not in str(lines)

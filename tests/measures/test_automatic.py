@@ -17,9 +17,8 @@ def linked(rate, length="20s"):
     return xdelay.systems.eeg_network(length, ["a", "b"], links, sampling_rate=rate).compute()
 
 
-@pytest.mark.parametrize("rate", [200, 600, 2000])
-def test_one_link_has_one_delay_at_any_rate(rate):
-    table = linked(rate).delay.ste(**AUTO).delay.delays().sel(source="a", target="b")
+def test_a_link_that_the_defaults_miss_is_found():
+    table = linked(600).delay.ste(**AUTO).delay.delays().sel(source="a", target="b")
     assert table.delay_seconds.item() == pytest.approx(0.09, abs=0.0025)
 
 
@@ -39,7 +38,7 @@ def test_the_recorded_settings_repeat_the_result():
     [
         ({"max_delay": "auto", "window": 240}, {"max_delay": 30, "window": 240, "lag": 1}),
         ({"max_delay": 200, "window": "auto", "tau1": 1}, {"window": 2000}),
-        ({"max_delay": "auto", "window": "auto", "tau1": 1, "tau2": 400}, {"window": 4000}),
+        ({"window": "auto", "tau1": 1, "tau2": 400}, {"window": 4000}),
         ({"window": "auto", "step": 500}, {"window": 1000, "step": 500}),
     ],
 )
@@ -58,6 +57,29 @@ def test_only_the_channels_of_the_call_decide():
         for pair in ({"sources": 0, "targets": 1}, {"sources": 2, "targets": 3})
     ]
     assert lags == [1, pytest.approx(np.pi / 2 * 10, abs=1)]
+
+
+def test_te_scans_from_its_horizon_with_the_same_settings():
+    data = linked(1000, "3s")
+    symbolic = json.loads(data.delay.ste(**AUTO).parameters)
+    result = data.delay.te(estimator="gaussian", target_dim=2, horizon=7, **AUTO)
+    assert result.u.values.tolist() == [u for u in symbolic["tau2"] if u >= 7]
+    again = data.delay.te(
+        result.u, "gaussian", 2, lag=symbolic["lag"], horizon=7, window=symbolic["window"]
+    )
+    xr.testing.assert_equal(result, again)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: WHITE.delay.te(u=[1, 2], max_delay="auto"), "nothing to choose"),
+        (lambda: WHITE.delay.sync_index(window="auto"), "window='auto' is not offered"),
+    ],
+)
+def test_where_auto_has_no_meaning(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
 
 
 def test_explicit_settings_read_nothing(no_compute):

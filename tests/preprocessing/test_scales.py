@@ -64,3 +64,11 @@ def test_the_settings_last_as_long_at_any_rate():
 def test_window_and_scan_fit_the_recording(time, window, max_delay):
     data = xr.DataArray(WHITE[:, : time.size], {"time": time}, ("channel", "time"))
     assert choose_settings(as_recording(data)) == (1, 1, max_delay, window)
+
+
+@pytest.mark.parametrize(("holes", "window"), [([], 600), ([300], 150), (np.r_[0:600:20], 600)])
+def test_windows_shrink_to_fit_between_a_few_missing_values(holes, window):
+    values = WHITE[:, :600].copy()
+    values[1, holes] = np.nan
+    chosen = choose_settings(as_recording(xr.DataArray(values, dims=("channel", "time"))))
+    assert (chosen.window, chosen.max_delay) == (window, min(40, window // 8))

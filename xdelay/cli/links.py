@@ -6,10 +6,12 @@ import click
 import xarray as xr
 
 from xdelay.cli import link_table, options, reconstruction, ste, te
+from xdelay.cli.chosen import chosen_lines
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.progress import showing_progress
+from xdelay.core.engine import parameters_of
 from xdelay.inference.links import links
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.results.graph import indirect_links
@@ -92,6 +94,8 @@ def command(
 
     with showing_progress():
         table = links(recording, method, **keywords)
+    parameters = parameters_of(table)
+    keywords |= {name: parameters[name] for name in parameters.get("auto", ())}
     cutting = {name: keywords[name] for name in ("window", "step", "min_valid") if name in keywords}
     channels = dict.fromkeys([*table["source"].values.tolist(), *table["target"].values.tolist()])
     report_lost_windows(recording, channels=list(channels), **cutting)
@@ -99,6 +103,8 @@ def command(
         table = indirect_links(table)
     if output is not None:  # First, so that a closed pipe cannot lose the work.
         link_table.write_csv(table, output)
+    for line in chosen_lines(parameters, recording):
+        click.echo(line)
     click.echo(link_table.as_text(table, everything))
     if figure is not None:
         canvas.save(plot(table), figure)

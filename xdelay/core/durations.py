@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from xdelay.core.checks import is_integer
+from xdelay.core.checks import is_auto, is_integer
 from xdelay.core.pace import YEAR, Pace
 from xdelay.core.time_units import DAY
 
@@ -49,6 +49,11 @@ def to_seconds(name: str, value: Any) -> float:
         with suppress(ValueError, TypeError, OverflowError):
             if math.isfinite(seconds := pd.Timedelta(text) / pd.Timedelta(1, "s")):
                 return float(seconds)
+    if is_auto(value):
+        raise ValueError(
+            f"{name}='auto' is not offered here: ste, te, mit and links can choose lag, max_delay "
+            "and window. Give a length; diagnose() and xdelay info show those that they choose."
+        )
     raise ValueError(
         f"{name}={value!r} is no length: give whole samples as an integer, or a duration with "
         "its unit, such as '250ms', '20.48s' or '12 months'."

@@ -72,7 +72,7 @@ def _laid_out(note: xr.Variable, sizes: dict[Hashable, int], scope: Scope) -> da
     return lazy.set_dims({**sizes, **own, note.dims[-1]: note.shape[-1]}).data
 
 
-def parameters_of(result: xr.DataArray) -> dict[str, Any]:
+def parameters_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any]:
     """The parameters that a result records; empty if it has lost its attributes."""
     return dict(json.loads(result.attrs.get("parameters", "{}")))
 

@@ -60,7 +60,7 @@ def tabulate(
     result, settings = method.result, method.settings
     readings = _read_pairs(method, evidence, mirrored)
     _set_aside_untested(method, readings, survey, {} if causes is None else causes)
-    p_value = gathered(result, readings, "p_value")
+    p_value = gathered(result, readings, "p_value") / settings.share
     if settings.alpha is None:
         # This table shows no p-values, so what chance would give among so many pairs is left out.
         for at in np.argwhere(np.isfinite(p_value) & ~discoveries(p_value, EVIDENCE)):

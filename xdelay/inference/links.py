@@ -17,6 +17,7 @@ from xdelay.inference.reading.pooling import overlap_of
 from xdelay.inference.survey import Survey
 from xdelay.inference.table import SIDES, check_share
 from xdelay.inference.untested import Causes, warn_of_untested
+from xdelay.inference.widening import with_chosen_settings
 
 
 def links(
@@ -64,7 +65,9 @@ def links(
         gets about 24 in all, or 12 with the slow estimators, and at least one for each window.
     **measure_keywords
         `window`, `step`, `sources`, `targets` and the other keywords of `Options`, and those of
-        the method, which are listed under Notes.
+        the method, which are listed under Notes. `lag`, `max_delay` and `window` can be "auto", as
+        in `ste`. An automatic scan widens up to fourfold while a peak lies at its edge, and the
+        p-values allow for that. The attribute `parameters` has the values that were chosen.
 
     Returns
     -------
@@ -105,27 +108,28 @@ def links(
     options = {name: keywords.pop(name) for name in own if name in keywords}
     if "seed" in inspect.signature(kind.measure).parameters:
         keywords["seed"] = seed
-    result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
-    shared = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
-    whole = make_scope(recording, **shared)
-    settings = replace(
-        settings,
-        alpha=check_share("alpha", alpha),
-        overlap=overlap_of(whole),
-        surrogates=surrogates,
-        n_surrogates=n_surrogates,
-    )
-
-    def table_of(group: dict[Any, Any]) -> xr.Dataset:
-        chosen = kind(result.isel(group, missing_dims="ignore"), settings, **options)
-        survey = Survey(_narrowed(whole, group), keywords.get("pool"))
-        evidence, mirrored = chosen.from_recording(survey, keywords), None
-        if kind.both_ways and not is_square(result):
-            mirrored = chosen.from_recording(survey.swapped(), keywords)
-        return tabulate(chosen, evidence, mirrored, survey, causes)
-
+    alpha = check_share("alpha", alpha)
+    settings = replace(settings, alpha=alpha, surrogates=surrogates, n_surrogates=n_surrogates)
     causes: Causes = {}
-    table = table_of({}) if by is None else for_each_group(whole.cut(), by, table_of)
+
+    def scan(keywords: dict[str, Any], share: float) -> xr.Dataset:
+        result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
+        shared = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
+        whole = make_scope(recording, **shared)
+        placed = replace(settings, overlap=overlap_of(whole), share=share)
+
+        def table_of(group: dict[Any, Any]) -> xr.Dataset:
+            chosen = kind(result.isel(group, missing_dims="ignore"), placed, **options)
+            survey = Survey(_narrowed(whole, group), keywords.get("pool"))
+            evidence, mirrored = chosen.from_recording(survey, keywords), None
+            if kind.both_ways and not is_square(result):
+                mirrored = chosen.from_recording(survey.swapped(), keywords)
+            return tabulate(chosen, evidence, mirrored, survey, causes)
+
+        causes.clear()
+        return table_of({}) if by is None else for_each_group(whole.cut(), by, table_of)
+
+    table = with_chosen_settings(scan, recording, method, keywords)
     warn_of_untested(table, causes)
     return table
 

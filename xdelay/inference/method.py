@@ -35,6 +35,7 @@ class Settings:
     seed: int = 0
     alpha: float | None = None
     overlap: float = 1.0
+    share: float = 1.0  # Of the chance of error, where a scan is one of several.
     surrogates: str = "auto"
     n_surrogates: int | None = None
 

@@ -1,7 +1,8 @@
 """What "auto" stands for in `lag`, `max_delay` and `window`."""
 
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -23,17 +24,19 @@ SCANS = ("u", "tau1", "tau2")  # Keywords that list delays in place of `max_dela
 @dataclass(frozen=True)
 class Choice:
     """`values` has, in samples, the settings that were "auto". The scan has every `stride`-th
-    delay, and the windows have room for one that reaches `room`."""
+    delay from `horizon` on. `window_for` gives the window for a longer scan."""
 
     values: dict[str, int] = field(default_factory=dict)
     stride: int = 1
-    room: int = 0
+    horizon: int = 1
+    window_for: Callable[[int], int] = int
 
     def scan(self, given: Any) -> Any:
         """The delays that were `given`, or else those of a chosen `max_delay`, or else None."""
         if given is not None or "max_delay" not in self.values:
             return given
-        return range(self.stride, self.values["max_delay"] + 1, self.stride)
+        first = math.ceil(self.horizon / self.stride) * self.stride
+        return range(first, self.values["max_delay"] + 1, self.stride)
 
     def fill(self, options: Options) -> Options:
         if "window" not in self.values:
@@ -64,22 +67,31 @@ def choose(data: Data, keywords: Mapping[str, Any]) -> Choice:
         for side in ("sources", "targets")
         for position in find_channels(side, keywords.get(side), recording.channels)
     ]
-    lag, stride, reach, window = choose_settings(recording, channels)
+    lag, stride, reach, usual = choose_settings(recording, channels)
 
     def in_samples(name: str, lowest: int = 1) -> int:
         return to_samples(name, keywords[name], recording.pace, lowest)
 
     listed = [name for name in SCANS if keywords.get(name) is not None]
     reaches = [int(to_lags(name, keywords[name], recording.pace, 0)[-1]) for name in listed]
-    if "u" in listed or len(listed) > 1:  # No scan is left to choose.
-        asked = [name for name in asked if name != "max_delay"]
-    elif "max_delay" not in asked and keywords.get("max_delay") is not None:
+    is_listed = "u" in listed or len(listed) > 1
+    if is_listed and "max_delay" in asked:
+        raise ValueError(
+            f"max_delay='auto' has nothing to choose, since the delays are given as "
+            f"{' and '.join(listed)}: leave one or the other out."
+        )
+    if not is_listed and "max_delay" not in asked and keywords.get("max_delay") is not None:
         reaches.append(in_samples("max_delay", 0))
-    if "window" in asked:
-        window = max(window, window_for(recording, stride, max(reaches, default=0)))
-    else:
-        window = recording.size if keywords.get("window") is None else in_samples("window")
+
+    def holding(scan: int) -> int:
+        if "window" in asked:
+            return usual if SCANS_IN_WINDOW * scan <= usual else window_for(recording, stride, scan)
+        return recording.size if keywords.get("window") is None else in_samples("window")
+
+    window = holding(max(reaches, default=0))
     room = max(1, window // SCANS_IN_WINDOW)
     lag, stride = min(lag, room), min(stride, room)
-    values = {"lag": lag, "max_delay": scan_within(window, stride, reach), "window": window}
-    return Choice({name: values[name] for name in asked}, stride, room)
+    horizon = 1 if keywords.get("horizon") is None else in_samples("horizon")
+    reach = max(scan_within(window, stride, reach), math.ceil(horizon / stride) * stride)
+    values = {"lag": lag, "max_delay": reach, "window": window}
+    return Choice({name: values[name] for name in asked}, stride, horizon, holding)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xdelay.core.excerpt import centred, excerpt
+from xdelay.core.excerpt import centred, padded, read_stretches
 from xdelay.core.recording import Recording
 from xdelay.core.scope import Scope
 from xdelay.core.windows import Windows
@@ -20,9 +20,10 @@ _SCALES_IN_SAMPLE = 100  # With fewer, a slow wander cannot be told from a slow 
 _SCALES_IN_SCAN, _MOST_STRIDES_IN_SCAN = 40, 100
 SCANS_IN_WINDOW = 8
 _STRIDES_IN_WINDOW, _ENOUGH_WINDOWS = (1000, 4000), 50
+_WHOLE_WINDOWS, _SCALES_IN_SHORTEST_WINDOW = 0.75, 50
 
 _MOST_CHANNELS = 16
-STRETCH = 2**13
+_STRETCH, _MOST_VALUES = 2**13, 2**24
 
 
 class Settings(NamedTuple):
@@ -38,8 +39,22 @@ class Settings(NamedTuple):
 def choose_settings(recording: Recording, channels: Sequence[int] | None = None) -> Settings:
     """For the channels at these positions, from a bounded sample of at most 16 of them."""
     positions = np.arange(len(recording.channels)) if channels is None else np.unique(channels)
-    stretches = spread_sample(recording, evenly(positions))
-    return settings_for(recording, [time_scale(channel) for channel in stretches])
+    return settings_from(recording, spread_stretches(recording, evenly(positions)))
+
+
+def settings_from(recording: Recording, stretches: Sequence[np.ndarray]) -> Settings:
+    """From (channel, time) each. If values are missing, windows shrink until most are whole."""
+    settings = settings_for(recording, [time_scale(channel) for channel in padded(stretches)])
+    missing = np.isnan(np.concatenate(stretches, axis=-1))
+    holes = (missing[:, 1:] & ~missing[:, :-1]).sum(axis=1) + missing[:, 0]
+    spans = -math.log(_WHOLE_WINDOWS) * (~missing).sum(axis=1)[holes > 0] / holes[holes > 0]
+    spans = spans[spans >= _SCALES_IN_SHORTEST_WINDOW * settings.lag]  # Others need min_valid.
+    if not spans.size or spans.min() >= settings.window or "window" in recording.signal.dims:
+        return settings
+    window = settings.window // math.ceil(settings.window / spans.min())
+    return settings._replace(
+        window=window, max_delay=scan_within(window, settings.stride, settings.max_delay)
+    )
 
 
 def evenly(positions: np.ndarray, most: int = _MOST_CHANNELS) -> list[int]:
@@ -50,7 +65,14 @@ def evenly(positions: np.ndarray, most: int = _MOST_CHANNELS) -> list[int]:
 
 def spread_sample(recording: Recording, channels: Sequence[int]) -> np.ndarray:
     """An `excerpt` of the whole recording, whatever windows it may later be cut into."""
-    return excerpt(whole_scope(recording), channels, longest=STRETCH)
+    return padded(spread_stretches(recording, channels))
+
+
+def spread_stretches(recording: Recording, channels: Sequence[int]) -> list[np.ndarray]:
+    """Eight stretches, or fewer the more channels the recording has."""
+    count = len(recording.channels)
+    size = min(_STRETCH * (8 if count <= _MOST_CHANNELS else 4), max(_MOST_VALUES // count, 2**10))
+    return read_stretches(whole_scope(recording), channels, size=size, longest=min(size, _STRETCH))
 
 
 def whole_scope(recording: Recording) -> Scope:

@@ -155,9 +155,9 @@ class Scan(Method):
             found.append(Delay(batches.u[at], *interval, excess[at], "peak", at_edge, mean[at]))
         otherwise = Delay(strength=excess[top], peak=mean[top])
         reading = Reading(found, otherwise, p_value, False, curves, batches.counts.sum())
-        # No delay can lie before the first sample that the source may use.
+        # The scan is open at its start if one more step back would be a delay that can be used.
         is_open = top == excess.size - 1 or (
-            top == 0 and batches.u[0] > self.parameters.get("horizon", 1)
+            top == 0 and 2 * batches.u[0] - batches.u[1] >= self.parameters.get("horizon", 1)
         )
         reading = replace(reading, doubt="edge" if is_open and excess.size > 1 else "")
         if alpha is not None:

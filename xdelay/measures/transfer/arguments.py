@@ -135,7 +135,7 @@ def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
         value = getattr(request, name)
         if value is None:
             return default
-        length = to_samples(name, value, scope.rate, lowest)
+        length = to_samples(name, value, scope.pace, lowest)
         if length > 2**40:
             raise ValueError(
                 f"{name}={value!r} is too long: the window has {scope.length} samples."
@@ -173,7 +173,7 @@ def _check_scan(scope: Scope, request: Request, given: list[int]) -> Scan:
 
 def _check_delays(scope: Scope, request: Request, horizon: int, longest: int) -> tuple[int, ...]:
     if request.u is not None:
-        name, u = "u", to_lags("u", request.u, scope.rate).tolist()
+        name, u = "u", to_lags("u", request.u, scope.pace).tolist()
     elif request.horizon is not None and request.max_delay is None:
         name, u = "horizon", [horizon]
     else:
@@ -202,7 +202,7 @@ def _check_given_lags(
             raise ValueError(f"given_u names {listing(strangers)}: add that to given=, or drop it.")
         lags = dict.fromkeys(given) | dict(zip(named, given_u.values(), strict=True))
     return tuple(
-        None if value is None else tuple(to_lags("given_u", value, scope.rate, lowest=0).tolist())
+        None if value is None else tuple(to_lags("given_u", value, scope.pace, lowest=0).tolist())
         for value in lags.values()
     )
 

@@ -1,6 +1,7 @@
 """The calls `te` and `mit`."""
 
-from typing import Literal, Unpack
+from dataclasses import replace
+from typing import Any, Literal, Unpack
 
 import xarray as xr
 
@@ -9,7 +10,8 @@ from xdelay.core.checks import check_choice
 from xdelay.core.durations import Lags, Length
 from xdelay.core.engine import pairwise
 from xdelay.core.recording import Data
-from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.core.scope import Options, make_scope
+from xdelay.measures.automatic import choose
 from xdelay.measures.transfer.arguments import GivenLags, Request, describe
 from xdelay.measures.transfer.trials import joint_choice
 
@@ -74,7 +76,8 @@ def te(
         and target, as the largest over its trials, and records them as the coordinates
         `target_dim` and `target_lag`.
     lag
-        Distance between the samples of a state or symbol: by default 1.
+        Distance between the samples of a state or symbol: by default 1. "auto" takes the signals'
+        own time scale.
     k
         Neighbours, for "ksg".
     theiler
@@ -84,7 +87,7 @@ def te(
         "spo" is the formula above. "old" conditions on Y[t - u]; it misplaces delays, and is
         there for comparison.
     max_delay
-        The last u, if `u` is not given: by default 25.
+        The last u, if `u` is not given: by default 25. "auto" scans as in `ste`.
     horizon
         Ends the target's past at t - horizon. On its own it also sets u, which gives the transfer
         entropy that many steps ahead. No u may be smaller.
@@ -113,7 +116,8 @@ def te(
     seed
         Of the noise that breaks ties.
     **options
-        `window`, `step`, `sources`, `targets` and the other keywords of `Options`.
+        `window`, `step`, `sources`, `targets` and the other keywords of `Options`. `window` can be
+        "auto", as in `ste`.
 
     Returns
     -------
@@ -136,13 +140,12 @@ def te(
     7
     """
     check_choice("functional", functional, ["spo", "old"])
-    scope = make_scope(recording, **options)
     request = Request(
         u, estimator, target_dim, source_dim, lag, k, theiler, functional, max_delay, horizon,
         target_lag, source_lag, given, given_u, pool, local, feedback, m, bins, radius, min_valid,
         seed,
     )  # fmt: skip
-    return _run(scope, request)
+    return _run(recording, request, options)
 
 
 def mit(
@@ -199,15 +202,17 @@ def mit(
     >>> int(scan.mean("window").idxmax("u").compute())
     7
     """
-    scope = make_scope(recording, **options)
     request = Request(
         u, estimator, target_dim, source_dim, lag, k, theiler, "mit", max_delay, None,
         target_lag, source_lag, given, given_u, pool, local, feedback, m, bins, None, min_valid,
         seed,
     )  # fmt: skip
-    return _run(scope, request)
+    return _run(recording, request, options)
 
 
-def _run(scope: Scope, request: Request) -> xr.DataArray:
-    measure = describe(scope, request)
-    return pairwise(scope, measure, joint_choice(scope, measure))
+def _run(recording: Data, request: Request, options: Options) -> xr.DataArray:
+    choice = choose(recording, {**vars(request), **options})
+    scope = make_scope(recording, **choice.fill(options))
+    chosen: dict[str, Any] = {k: v for k, v in choice.values.items() if k != "window"}
+    measure = describe(scope, replace(request, u=choice.scan(request.u), **chosen))
+    return choice.noted(pairwise(scope, measure, joint_choice(scope, measure)))

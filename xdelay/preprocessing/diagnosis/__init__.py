@@ -14,18 +14,16 @@ from xdelay.preprocessing.diagnosis import cycles, sharing
 from xdelay.preprocessing.diagnosis.finding import Finding
 from xdelay.preprocessing.diagnosis.values import value_findings
 from xdelay.preprocessing.scales import (
-    STRETCH,
     STRIDES_IN_SCALE,
     Settings,
-    choose_settings,
     evenly,
-    settings_for,
+    settings_from,
+    spread_stretches,
     time_scale,
     whole_scope,
 )
 
 _MOST_VALUES = 2**23  # Over all channels. A recording with no more is read whole.
-_MOST_SAMPLES = 2**16  # Of each channel, for the findings that need a spectrum.
 _MOST_COMPARED = 512  # Channels, among which every pair is compared.
 
 
@@ -63,16 +61,13 @@ def diagnose(recording: Data, **options: Unpack[RecordingOptions]) -> pd.DataFra
     """
     checked = as_recording(recording, **options)
     everyone = range(len(checked.channels))
-    scope, size = whole_scope(checked), min(_MOST_SAMPLES, 2 * _MOST_VALUES // len(everyone))
-    parts = read_stretches(scope, everyone, size=size, longest=min(size, STRETCH))
+    parts = spread_stretches(checked, everyone)
     stretches = padded(parts)
     scales = [time_scale(channel) for channel in stretches]
-    if size == _MOST_SAMPLES:  # The very sample that "auto" reads.
-        settings = settings_for(checked, [scales[c] for c in evenly(np.array(everyone))])
-    else:
-        settings = choose_settings(checked)
+    deciding = evenly(np.array(everyone))
+    settings = settings_from(checked, [part[deciding] for part in parts])
     if checked.signal.size <= _MOST_VALUES:
-        parts = read_stretches(scope, everyone, size=_MOST_VALUES, longest=checked.size)
+        parts = read_stretches(whole_scope(checked), everyone, None, _MOST_VALUES, checked.size)
 
     findings = [
         *_oversampling(checked, settings, scales),

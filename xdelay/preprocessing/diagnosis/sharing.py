@@ -14,6 +14,7 @@ from xdelay.preprocessing.diagnosis.finding import Finding
 _IDENTICAL = 0.9999  # The correlation of a copy, which may have been scaled and rounded.
 _CLEAR = 5  # Standard deviations, for a correlation that chance does not explain.
 _MIXED = 0.15  # Weaker mixing is too common to mention.
+_SIDE_LOBE = 0.4  # So much of a delayed peak can reach zero lag, if the signals ring.
 _ORDER = 8  # Of the autoregression that leaves what is new in each sample.
 _FLOOR = 0.1  # Of the variance of the steps.
 _RETURN, _SHARED = 0.5, 0.3  # A rhythm's autocorrelation after a period, and a pair's correlation.
@@ -47,6 +48,8 @@ def copy_findings(groups: list[list[int]]) -> Iterator[Finding]:
 
 def mixing_findings(stretches: np.ndarray, stride: int) -> Iterator[Finding]:
     """Pairs whose news agree at zero lag, and more than just before or after."""
+    from scipy.signal import correlate
+
     slow = stretches[..., ::stride]
     if slow.shape[-1] < 3 * _ORDER:
         return
@@ -63,6 +66,10 @@ def mixing_findings(stretches: np.ndarray, stride: int) -> Iterator[Finding]:
     is_clear = at_once**2 > _CLEAR**2 * variance
     mixed = is_clear & (correlation > _MIXED) & (np.abs(at_once) > np.maximum(late, late.T))
     np.fill_diagonal(mixed, False)
+    if mixed.sum() <= 2 * len(news):  # No more than delayed links could explain.
+        for a, b in np.argwhere(np.triu(mixed)):
+            highest = np.abs(correlate(news[a], news[b], method="fft")).max()
+            mixed[a, b] = mixed[b, a] = abs(at_once[a, b]) > _SIDE_LOBE * highest
     if pairs := int(mixed.sum()) // 2:
         yield Finding(
             "mixing at zero lag",

@@ -15,7 +15,7 @@ _PILE = 5  # Times as many samples as at the next levels. The crest of a rounded
 _ADVICE = {
     "missing values": (
         "Up to {:.3g}% of the samples are missing, and a window with one of them is left out. Give "
-        "window= so that the other windows remain, or min_valid=0.9 to keep nearly whole ones."
+        "window='auto' so that most windows are whole, or min_valid=0.9 to keep the others too."
     ),
     "flat channel": (
         "There is no signal: the samples are all equal or all missing, so no link can be tested. "

@@ -220,12 +220,12 @@ class PairReader:
             explained = 0 if peaks else heights[best.mirrors[:, best.place]].max(initial=0)
             listed = [peak for peak in peaks or [best] if peak.p_value <= self.alpha]
             listed.sort(key=lambda peak: -heights[peak.place])
-            entries = []
+            entries, step = [], np.diff(delays).min()
             for peak in listed[: self.settings.n_delays]:
                 resampled = profile.resample(self.settings.seed, side=side)
                 delay = abs(delays[peak.place])
                 # Within one lag of an end, this may be a side peak of a delay beyond it.
-                at_edge = delay + self.lag > shown.max() or 1 < shown.min() > delay - self.lag
+                at_edge = delay + self.lag > shown.max() or step < shown.min() > delay - self.lag
                 interval = profile.interval(peak, found, resampled, self.settings.confidence)
                 entries.append(Delay(delay, *interval, heights[peak.place], pattern, at_edge))
             otherwise = Delay(strength=heights[best.place] - explained)
