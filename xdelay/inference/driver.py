@@ -82,7 +82,8 @@ def tabulate(
     if survey is not None:
         delay = np.where(found, strongest(table["delay_samples"]), np.where(mixed, 0, np.nan))
         _correlate(survey, method, delay, sign, period)
-    doubts["periodic"] = (found | mixed) & np.isfinite(period)
+    doubts["periodic"] = found & np.isfinite(period)
+    doubts["instantaneous"] &= np.isnan(period)  # A rhythm agrees at zero lag by chance.
     for index, reading in readings.items():
         if reading.doubt and found[index]:
             doubts[reading.doubt][index] = True

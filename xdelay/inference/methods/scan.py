@@ -53,6 +53,7 @@ class Scan(Method):
     enough = 24  # By default a pair gets this many surrogate windows, and one for each window.
     reach = 0  # How far a state reaches back.
     strict = False  # Whether a peak has to beat zero lag, or only must not be beaten by it.
+    least_mean: float | None = None  # As `null_from_draws` takes it.
     surrogates: Surrogates
 
     def __init__(self, result: xr.DataArray, settings: Settings) -> None:
@@ -114,6 +115,7 @@ class Scan(Method):
             overlap=self.settings.overlap,
             distinct=self.surrogates.distinct(np.ptp(batches.u) + 1),
             skewness=self.skewness(),
+            least_mean=self.least_mean,
         )
 
     def p_values(self, batches: Batches, null: Null) -> tuple[float, np.ndarray]:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,14 @@ ROUNDING = 1e-7  # No profile is known better than a result in single precision.
 _MAD_TO_SD = 1.4826
 _FEWEST_AWAY = 8
 _LEAST_TAIL = 1e-300
-_FEWEST_WITHIN = 3
+_FEWEST_WITHIN = 3  # Draws, with which each batch can have a bias of its own.
 _MOST_SKEWNESS = math.sqrt(8)  # That of a single chi-square, which no sum of them exceeds.
-TUNE = {"kurt": 2 / 3, "c": 3.0, "df": 1.0}
+
+# Fitted on the nulls of tests/benchmarks/calibration.py, so that each keeps its tails.
+_DOUBT = 3.0  # Over the root of the number of values: about the standard error of a skewness.
+_FREEDOM, _COST_OF_SKEWNESS = 0.7, 0.25  # Skewed values tell less about their variance.
+_MOST_IMPLIED = 2.0
+_HIDDEN, _HIDDEN_IF_SMOOTH = 2.0, 6.0
 
 
 @dataclass(frozen=True)
@@ -22,17 +28,21 @@ class Chance:
 
     Mutual information by chance is a weighted sum of chi-squares, which three moments describe
     well. `freedom` is the degrees of freedom with which `sd` was estimated. At each delay, the
-    deviation is `widths` times `sd`.
+    deviation is `widths` times `sd`. If `skewness` was raised to cover a long tail, `bulk` is the
+    one before.
     """
 
     sd: float
     skewness: float
     freedom: float
     widths: np.ndarray | float = 1.0
+    bulk: float | None = None
 
     def variance(self, level: np.ndarray) -> np.ndarray:
         """The variance of a value whose mean is `level`, as for a noncentral chi-square."""
-        return self.sd * (self.sd + self.skewness * np.maximum(level, 0))
+        return self.sd * (
+            self.sd + (self.skewness if self.bulk is None else self.bulk) * np.maximum(level, 0)
+        )
 
     def p_value(self, z: np.ndarray, n_scanned: np.ndarray | int) -> np.ndarray:
         """The chance that the largest of `n_scanned` values lies `z` deviations above zero.
@@ -78,75 +88,120 @@ def null_from_draws(
     overlap: float,
     distinct: float,
     skewness: float | None,
+    is_centred: bool = False,
+    least_mean: float | None = None,
 ) -> Null | None:
     """From the surrogates' means (batch, draw, delay) over `counts` windows; NaN if one is lacking.
 
-    Cumulants add up over independent batches, however unlike they are. The variance may rise over
-    the delays like any of the `shapes`, and with the level. A window has room for `distinct`
-    surrogates. `skewness` is the least that theory allows for one window, and None stands for that
-    of a chi-square with the surrogates' mean and variance. Returns None without any surrogate.
+    The variance may rise over the delays like any of the `shapes`, and with the level. A window has
+    room for `distinct` surrogates. `skewness` is the least that theory allows for one window, and
+    None stands for that of a chi-square with the surrogates' mean and variance. Values that are
+    known to be a chi-square of that skewness have a `least_mean`, the one for independent rows.
+    Returns None without any surrogate.
     """
     from scipy.optimize import nnls
 
     present = np.isfinite(drawn).all(axis=-1)
     if not (kept := present.any(axis=1)).any():
         return None
-    drawn, present, n_windows = drawn[kept], present[kept], counts.sum()
-    weights, n_draws = counts[kept] / counts[kept].sum(), present.sum(axis=1)
-    each = present / n_draws[:, None]
-    drawn = np.where(present[..., None], drawn, 0)
-
-    def pooled(values: np.ndarray, power: int) -> np.ndarray:
-        return np.einsum("bk,bk...->...", each * weights[:, None] ** power, values)
-
-    # A draw is a height, which all its delays share, and a shape around that.
-    heights, mean = drawn.mean(axis=-1), pooled(drawn, 1)
-    around, shape = drawn - heights[..., None], mean - mean.mean()
-    in_mean = float(weights**2 @ (1 / n_draws))  # The share of each draw in the mean, on average.
-    noise = pooled((around - shape) ** 2, 2).mean() / max(1 - in_mean, 1e-9)
-    noise *= in_mean / (weights @ weights)
-    # The mean shape is mostly noise, so only the part that exceeds its noise is believed.
-    believed = max(0.0, 1 - noise / (shape**2).mean()) if shape.any() and in_mean < 1 else 0.0
-    around = (around - believed * shape) / math.sqrt(1 - believed * (2 - believed) * in_mean)
-    if n_draws.min() >= _FEWEST_WITHIN:  # Then batches may differ in their bias.
-        heights -= (each * heights).sum(axis=1, keepdims=True)
-        heights *= np.sqrt(n_draws / (n_draws - 1))[:, None]
-    else:
-        heights = (heights - mean.mean()) / math.sqrt(max(1 - in_mean, 1e-9))
-    deviations = (around + heights[..., None]) * present[..., None]
-
-    variances = pooled(deviations**2, 2)
+    pool, n_windows = _Pool(present[kept], counts[kept] / counts[kept].sum()), counts[kept].sum()
+    level, believed, heights, deviations = pool.split(drawn[kept])
+    variances = pool.cumulant(deviations**2, 2)
     variance = max(variances.mean(), ROUNDING**2)
-    rising = np.array([np.ones(mean.size), *shapes, believed * (shape - shape.min())]).T
+    rising = np.array([np.ones(level.size), *shapes, level - level.min()]).T
     widths = np.sqrt(np.maximum(rising @ nnls(rising, variances / variance)[0], 1))
     scores = deviations / (widths * math.sqrt(variance))
-    shares = weights**2 * (each * (scores**2).mean(axis=-1)).sum(axis=1)
-    n_batches = max(1, shares.sum() ** 2 / max(shares @ shares, 1e-300))
-    neighbours = (scores[:, 1:] * scores[:, :-1]).sum() / max((scores**2).sum(), 1e-300)
-    alike = max(neighbours, 0) ** 2
-    n_distinct = max(1, min(n_draws.mean() * (1 - alike) / (1 + alike), distinct))
-    size = n_batches * n_distinct * _independent(scores * weights[:, None, None])
+    n_batches, n_draws, n_values = pool.independent(scores)
+    size = n_batches * max(1, min(n_draws, distinct)) * n_values
 
+    # The level is a mean of draws, and has their noise as far as it follows them.
+    of_level = min(pool.cumulant(heights**2, 2) / variance, 1)
+    of_level = (of_level + believed * (1 - of_level)) * pool.in_mean / (pool.weights @ pool.weights)
     if skewness is None:
-        skewness = min(2 * math.sqrt(variance) / max(mean.mean(), ROUNDING), _MOST_SKEWNESS)
+        skewness = min(2 * math.sqrt(variance) / max(level.mean(), ROUNDING), _MOST_SKEWNESS)
     else:
         skewness /= math.sqrt(n_windows)
-    excess = (
-        pooled(scores**4, 4).mean()
-        - 3 * shares.sum() ** 2 * (weights**4).sum() / (weights @ weights) ** 2
+    measured = max(pool.cumulant(scores**3, 3).mean(), 0)
+    bulk = min(max(skewness, measured), _MOST_SKEWNESS)
+    freedom = _FREEDOM * size
+    if least_mean is None:
+        freedom /= 1 + _COST_OF_SKEWNESS * bulk**2 * n_batches
+    else:  # The mean of a chi-square tells its spread best, unless a shared signal has raised it.
+        implied = min(level.mean() * skewness / 2, _MOST_IMPLIED * math.sqrt(variance))
+        variance = max(variance, implied**2, (least_mean * skewness / 2) ** 2)
+    if is_centred:
+        measured = _centred_skewness(measured, n_values, n_batches)
+    measured += _DOUBT / math.sqrt(size * n_batches)
+    overlap = min(overlap, counts.sum())
+    tail = max(skewness * (1 + 1 / math.sqrt(size)), measured) * math.sqrt(overlap)
+    sd = math.sqrt(variance * overlap * (1 + of_level))
+    return Null(
+        level, Chance(sd, min(tail, _MOST_SKEWNESS), max(freedom, 1), widths, bulk), believed
     )
-    measured = max(pooled(scores**3, 3).mean(), math.sqrt(max(excess, 0) * TUNE["kurt"]))
-    skewness = max(skewness, measured) + TUNE["c"] / math.sqrt(size * n_batches)
-    overlap = min(overlap, n_windows)
-    skewness = min(skewness * math.sqrt(overlap), _MOST_SKEWNESS)
 
-    of_level = pooled(heights**2, 2) / variance
-    of_level += believed * max(1 - of_level, 0)
-    variance *= (
-        overlap * (1 + of_level * in_mean / (weights @ weights)) * counts[kept].sum() / n_windows
-    )
-    chance = Chance(math.sqrt(variance), skewness, max(size * TUNE["df"], 1), widths)
-    return Null(mean.mean() + believed * shape, chance, believed)
+
+@dataclass(frozen=True)
+class _Pool:
+    """The draws (batch, draw) that are `present`, in batches with these `weights`."""
+
+    present: np.ndarray
+    weights: np.ndarray
+
+    @cached_property
+    def each(self) -> np.ndarray:
+        return self.present / self.present.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def in_mean(self) -> float:
+        """The share that a draw has in the mean of all, on average."""
+        return float(self.weights**2 @ self.each.max(axis=1))
+
+    def cumulant(self, powers: np.ndarray, order: int) -> Any:
+        """Of the mean over batches. Cumulants add up, however unlike the batches are."""
+        return np.einsum("bk,bk...->...", self.each * self.weights[:, None] ** order, powers)
+
+    def split(self, drawn: np.ndarray) -> tuple[np.ndarray, float, np.ndarray, np.ndarray]:
+        """The level, the share of its shape that is believed, and the deviations from it.
+
+        Those come twice: the height that all delays of a draw share, and the whole deviation.
+        """
+        drawn = np.where(self.present[..., None], drawn, 0)
+        heights, mean = drawn.mean(axis=-1), self.cumulant(drawn, 1)
+        around, shape = drawn - heights[..., None], mean - mean.mean()
+        rest, believed = max(1 - self.in_mean, 1e-9), 0.0
+        if shape.any() and self.in_mean < 1:
+            # The mean shape is mostly noise, so only the part that exceeds its noise is believed.
+            noise = self.cumulant((around - shape) ** 2, 2).mean() / (self.weights @ self.weights)
+            believed = max(0.0, 1 - noise * self.in_mean / rest / (shape**2).mean())
+        around = (around - believed * shape) / math.sqrt(
+            1 - believed * (2 - believed) * self.in_mean
+        )
+        if (n_draws := self.present.sum(axis=1, keepdims=True)).min() >= _FEWEST_WITHIN:
+            heights -= (self.each * heights).sum(axis=1, keepdims=True)
+            heights *= np.sqrt(n_draws / (n_draws - 1))
+        else:
+            heights = (heights - mean.mean()) / math.sqrt(rest)
+        deviations = (around + heights[..., None]) * self.present[..., None]
+        return mean.mean() + believed * shape, believed, heights, deviations
+
+    def independent(self, scores: np.ndarray) -> tuple[float, float, float]:
+        """How many independent batches, draws and delays the scores are worth."""
+        shares = self.weights**2 * (self.each * (scores**2).mean(axis=-1)).sum(axis=1)
+        alike = max((scores[:, 1:] * scores[:, :-1]).sum() / max((scores**2).sum(), 1e-300), 0)
+        return (
+            max(1, shares.sum() ** 2 / max(shares @ shares, 1e-300)),
+            self.present.sum(axis=1).mean() * (1 - alike) / (1 + alike),
+            _independent(scores * self.weights[:, None, None]),
+        )
+
+
+def _centred_skewness(measured: float, n_values: float, n_batches: float) -> float:
+    """That of a gamma with as long a tail as profiles have whose own mean was taken out.
+
+    Their tail is that of the largest chi-square in them. The others dilute its skewness, and in a
+    profile of few independent values, taking out the mean hides the rest.
+    """
+    return _HIDDEN * measured + _HIDDEN_IF_SMOOTH / n_values / math.sqrt(n_batches)
 
 
 def permutation_p_values(
@@ -176,7 +231,9 @@ def chance_from_batches(deviations: np.ndarray, profile: np.ndarray, skewness: f
     # A peak varies more than the rest, so the delays at which the profile is highest are left out.
     quiet = profile <= np.quantile(profile, 0.9)
     sd = max(math.sqrt((deviations[:, quiet] ** 2).sum(axis=0).mean()), ROUNDING)
-    return Chance(sd, skewness, (len(deviations) - 1) * _independent(deviations))
+    n_values, n_batches = _independent(deviations), len(deviations)
+    tail = min(max(skewness, _centred_skewness(0, n_values, n_batches)), _MOST_SKEWNESS)
+    return Chance(sd, tail, max(_FREEDOM * (n_batches - 1) * n_values, 1), bulk=skewness)
 
 
 def chance_from_roughness(

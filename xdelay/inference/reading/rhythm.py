@@ -95,14 +95,14 @@ def profile_period(profile: np.ndarray) -> float:
 
 
 def _repeated(curve: np.ndarray, near: np.ndarray, period: float) -> float:
-    """The share of `curve[near]` that is left after each period, over the best three in a row.
+    """The share of `curve[near]` that is left after each period, over the best five in a row.
 
-    Two in a row prove nothing: a two-way link has as many.
+    Fewer prove nothing: a two-way link has two, and a map that alternates has three or four.
     """
     from scipy.fft import irfft, rfft, rfftfreq
 
-    own, cycles = curve[near] - curve[near].mean(), np.array([-2, -1, 1, 2])
+    own, cycles = curve[near] - curve[near].mean(), np.array([-4, -3, -2, -1, 1, 2, 3, 4])
     turns = np.exp(2j * np.pi * period * np.outer(cycles, rfftfreq(curve.size)))
     moved = irfft(rfft(curve) * turns, curve.size)[:, near]
     shares = np.maximum(moved @ own / max(own @ own, 1e-30), 0) ** (1 / np.abs(cycles))
-    return float(np.minimum(shares[1:], shares[:-1]).max())
+    return float(max(shares[first : first + 4].min() for first in (0, 2, 4)))

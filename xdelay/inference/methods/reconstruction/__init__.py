@@ -107,7 +107,8 @@ class Reconstruction(Method):
             [(self.u - self.u.mean()) ** 2 / np.ptp(self.u) ** 2],
             overlap=self.settings.overlap,
             distinct=self.surrogates.distinct(np.ptp(self.u) + 1),
-            skewness=math.sqrt(8),
+            skewness=0.0,
+            is_centred=True,
         )
         if null is None:
             return None

@@ -139,6 +139,7 @@ class PairReader:
                 overlap=self.settings.overlap,
                 distinct=self.surrogates.distinct(np.ptp(delays)),
                 skewness=skewness,
+                is_centred=True,
             )
         if null is not None:
             centred, chance = centred - null.level, null.chance

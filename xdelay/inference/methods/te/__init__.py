@@ -58,6 +58,8 @@ class Transfer(Scan):
         self.is_averaged = "window" in self.parameters and not set(POOLED) & set(result.coords)
         self.reach = (known("source_dim", 1) - (result.name != "mit")) * known("source_lag", 1)
         self.enough = 12 if self.estimator in ("ksg", "correlation_sum") else self.enough
+        if self.estimator == "gaussian":  # Twice the rows times it is a chi-square.
+            self.least_mean = (1 if result.name == "mit" else known("source_dim")) / (2 * self.rows)
         if settings.alpha is not None:
             self.strict = check_choice("shift_test", shift_test, ["lenient", "strict"]) == "strict"
             if n_permutations is not None:
@@ -93,6 +95,8 @@ class Transfer(Scan):
         return draws.map_blocks(_as_loud_as_the_data, self.estimator, meta=draws._meta)
 
     def skewness(self) -> float | None:
+        if self.least_mean is not None:
+            return math.sqrt(4 / (self.least_mean * self.rows))
         return None if self.estimator in CHI_SQUARES else 0.0
 
     def null(self, batches: Batches) -> Null | None:
