@@ -11,7 +11,7 @@ from xdelay.core.checks import check_integer
 from xdelay.core.warning import warn
 from xdelay.inference.method import Method, Settings
 from xdelay.inference.methods.reconstruction.graphs import Pooled, evidence_of, parts_of
-from xdelay.inference.methods.reconstruction.interactions import in_whole_samples, judge
+from xdelay.inference.methods.reconstruction.interactions import Graph, in_whole_samples, judge
 from xdelay.inference.nulls.draws import Surrogates, plan_surrogates, with_surrogates
 from xdelay.inference.nulls.tails import null_from_draws
 from xdelay.inference.survey import Survey
@@ -19,6 +19,8 @@ from xdelay.inference.table import Delay, Reading
 from xdelay.measures.reconstruction import describe, reconstruction
 
 _SURROGATE_WINDOWS = 12
+_BAND_DEVIATIONS = 2.58  # To either side, for 99%.
+_FEATURES = 10  # Of a typical state.
 _BOUNDS = "Heuristic: from the steepest descent to where the error levels. No confidence interval."
 _NO_P_VALUE = "Absent: the test compares 99% bootstrap bands. n_surrogates= gives a p-value."
 _NO_CORRECTION = "Judged by bootstrap bands: no p-value, and no correction for the number of pairs."
@@ -92,11 +94,11 @@ class Reconstruction(Method):
                 reading, at_zero=0 if mixed else math.nan, doubt="edge" if is_open else ""
             )
             squares = sides[side][counts > 0, :, : self.u.size]
-            if (tested := self._tested(reading, squares, counts[counts > 0])) is not None:
+            if (tested := self._tested(reading, graph, squares, counts[counts > 0])) is not None:
                 readings[side] = tested
         return readings
 
-    def _tested(self, reading: Reading, squares: np.ndarray, counts: np.ndarray) -> Reading | None:
+    def _tested(self, reading: Reading, graph: Graph, squares: np.ndarray, counts: np.ndarray) -> Reading | None:
         """With the p-value of the lowest error. `squares` is (batch, draw, u)."""
         if self.surrogates is None:
             return reading
@@ -112,7 +114,11 @@ class Reconstruction(Method):
         )
         if null is None:
             return None
-        z = (counts @ dips[:, 0] / counts.sum() - null.level) / null.chance.sd
+        # Most fits to noise are flat, and hide how much the others vary. A linear fit gains a
+        # chi-square over the rows, and the band of a mean square, sqrt(2 / rows) wide, tells those.
+        band = np.mean(graph.upper**2 - graph.lower**2) / (2 * _BAND_DEVIATIONS)
+        least = band**2 * math.sqrt(counts.sum() * _FEATURES / 2)
+        z = (counts @ dips[:, 0] / counts.sum() - null.level) / max(null.chance.sd, least)
         p_value = float(null.chance.p_value(z, z.size).min())
         known = np.isfinite(squares[:, 1:]) * counts[:, None, None]
         kept = known.any(axis=(0, 2))
