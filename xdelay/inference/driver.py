@@ -21,7 +21,9 @@ from xdelay.inference.table import (
     strongest,
 )
 from xdelay.inference.untested import (
+    FEWEST_IN_WINDOW,
     FEWEST_TURNS,
+    TOO_SHORT,
     TOO_SLOW,
     Causes,
     blame,
@@ -106,12 +108,15 @@ def _set_aside_untested(
     if lost.any():
         blame_samples(causes, lost, survey, method.parameters.get("min_valid"))
     length = scope.length * scope.count_pooled(method.parameters.get("pool"))
+    in_window = FEWEST_IN_WINDOW / scope.length * (method.recorded.get("surrogates") == "shift")
     for (*entry, row, column), reading in list(readings.items()):
         samples = length * max(1, reading.n_windows / method.settings.overlap)
         pair = scope.sources[row], scope.targets[column]
-        if slow := [c for c in pair if survey.turns[*entry, c] * samples < FEWEST_TURNS]:
-            blame(causes, TOO_SLOW, (scope.recording.channels[c] for c in slow))
-            del readings[*entry, row, column]
+        for cause, fewest in [(TOO_SLOW, FEWEST_TURNS / samples), (TOO_SHORT, in_window)]:
+            if slow := [c for c in pair if survey.turns[*entry, c] < fewest]:
+                blame(causes, cause, (scope.recording.channels[c] for c in slow))
+                del readings[*entry, row, column]
+                break
 
 
 def _correlate(

@@ -13,8 +13,9 @@ from xdelay.core.windows import GAP_REMEDY
 from xdelay.inference.survey import Survey
 from xdelay.inference.table import SIDES
 
-# Of a channel, over all the windows that are used. Each marks about one independent sample.
-FEWEST_TURNS = 20
+# A channel's peaks and troughs, each of which marks about one independent sample: in all the
+# windows that are used, and in each window that is to be rotated.
+FEWEST_TURNS, FEWEST_IN_WINDOW = 20, 2
 
 WARNING = ".* could not be tested"  # For filters.
 
@@ -23,6 +24,10 @@ Causes: TypeAlias = dict[str, dict[Any, None]]  # For each cause with its remedy
 TOO_SLOW = (
     f"too few independent samples, with under {FEWEST_TURNS} peaks and troughs. Use a longer "
     "recording"
+)
+TOO_SHORT = (
+    f"too few independent samples, with under {FEWEST_IN_WINDOW} peaks and troughs in a window. "
+    "Give a longer window"
 )
 NO_VALUES = (
     "no values in the result, as after missing or constant samples in every window. Compute it "

@@ -150,12 +150,13 @@ class Scan(Method):
         spread = self.spread_at(excess, batches, chance)
         peaks = list(map(Peak, profile.summits(allowed, spread, self.settings.n_delays)))
         found, top = [], peaks[0].place if peaks else int(excess.argmax())
+        strength = excess + null.allowance
         for peak in peaks:
             resampled, at = profile.resample(self.settings.seed, spread), peak.place
             interval = profile.interval(peak, peaks, resampled, self.settings.confidence)
             at_edge = at in (0, excess.size - 1)
-            found.append(Delay(batches.u[at], *interval, excess[at], "peak", at_edge, mean[at]))
-        otherwise = Delay(strength=excess[top], peak=mean[top])
+            found.append(Delay(batches.u[at], *interval, strength[at], "peak", at_edge, mean[at]))
+        otherwise = Delay(strength=strength[top], peak=mean[top])
         reading = Reading(found, otherwise, p_value, False, curves, batches.counts.sum())
         # The scan is open at its start if one more step back would be a delay that can be used.
         is_open = top == excess.size - 1 or (
@@ -193,10 +194,12 @@ class Scan(Method):
         if len(pair) >= FEWEST_BATCHES:
             sums = np.diff(pair) * batches.counts[:, None]
             sd = max(sd, float(np.linalg.norm(batch_deviations(sums, batches.counts))))
+        between = (batches.mean - null.level)[: top + 1].min()
+        is_flank = zero >= peak and between > peak - 2 * sd  # Of a hill whose top is at zero.
         beaten = ndtr((zero - peak if self.strict else peak - zero) / sd) <= self.settings.alpha
         return replace(
             reading,
             instantaneous=bool(beaten) != self.strict,
             at_zero=float(np.max(null.chance.p_value(zero / null.chance.sd, 1))),
-            doubt="instantaneous" if zero >= peak else reading.doubt,
+            doubt="instantaneous" if is_flank else reading.doubt,
         )

@@ -13,7 +13,7 @@ _MAD_TO_SD = 1.4826
 _FEWEST_AWAY = 8
 _LEAST_TAIL = 1e-300
 _FEWEST_WITHIN = 3  # Draws, with which each batch can have a bias of its own.
-_MOST_SKEWNESS = math.sqrt(8)  # That of a single chi-square, which no sum of them exceeds.
+MOST_SKEWNESS = math.sqrt(8)  # That of a single chi-square, which no sum of them exceeds.
 
 # Fitted on the nulls of tests/benchmarks/calibration.py, so that each keeps its tails.
 _DOUBT = 3.0  # Over the root of the number of values: about the standard error of a skewness.
@@ -72,12 +72,15 @@ class Chance:
 class Null(NamedTuple):
     """A profile without a link: its `level` at each delay, and the noise around that.
 
-    The level has the share `believed` of the shape that the surrogates show on average.
+    The level has the share `believed` of the shape that the surrogates show on average, and lies
+    `allowance` above theirs. All delays have the share `common` of the noise in common.
     """
 
     level: np.ndarray
     chance: Chance
     believed: float
+    common: float = 0.0
+    allowance: float = 0.0
 
 
 def null_from_draws(
@@ -115,14 +118,14 @@ def null_from_draws(
     size = n_batches * max(1, min(n_draws, distinct)) * n_values
 
     # The level is a mean of draws, and has their noise as far as it follows them.
-    of_level = min(pool.cumulant(heights**2, 2) / variance, 1)
-    of_level = (of_level + believed * (1 - of_level)) * pool.in_mean / (pool.weights @ pool.weights)
+    common = min(pool.cumulant(heights**2, 2) / variance, 1)
+    of_level = (common + believed * (1 - common)) * pool.in_mean / (pool.weights @ pool.weights)
     if skewness is None:
-        skewness = min(2 * math.sqrt(variance) / max(level.mean(), ROUNDING), _MOST_SKEWNESS)
+        skewness = min(2 * math.sqrt(variance) / max(level.mean(), ROUNDING), MOST_SKEWNESS)
     else:
         skewness /= math.sqrt(n_windows)
     measured = max(pool.cumulant(scores**3, 3).mean(), 0)
-    bulk = min(max(skewness, measured), _MOST_SKEWNESS)
+    bulk = min(max(skewness, measured), MOST_SKEWNESS)
     freedom = _FREEDOM * size
     if least_mean is None:
         freedom /= 1 + _COST_OF_SKEWNESS * bulk**2 * n_batches
@@ -135,9 +138,8 @@ def null_from_draws(
     overlap = min(overlap, counts.sum())
     tail = max(skewness * (1 + 1 / math.sqrt(size)), measured) * math.sqrt(overlap)
     sd = math.sqrt(variance * overlap * (1 + of_level))
-    return Null(
-        level, Chance(sd, min(tail, _MOST_SKEWNESS), max(freedom, 1), widths, bulk), believed
-    )
+    chance = Chance(sd, min(tail, MOST_SKEWNESS), max(freedom, 1), widths, bulk)
+    return Null(level, chance, believed, common)
 
 
 @dataclass(frozen=True)
@@ -232,7 +234,7 @@ def chance_from_batches(deviations: np.ndarray, profile: np.ndarray, skewness: f
     quiet = profile <= np.quantile(profile, 0.9)
     sd = max(math.sqrt((deviations[:, quiet] ** 2).sum(axis=0).mean()), ROUNDING)
     n_values, n_batches = _independent(deviations), len(deviations)
-    tail = min(max(skewness, _centred_skewness(0, n_values, n_batches)), _MOST_SKEWNESS)
+    tail = min(max(skewness, _centred_skewness(0, n_values, n_batches)), MOST_SKEWNESS)
     return Chance(sd, tail, max(_FREEDOM * (n_batches - 1) * n_values, 1), bulk=skewness)
 
 

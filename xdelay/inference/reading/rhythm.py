@@ -84,14 +84,23 @@ def period_of(curve: np.ndarray) -> float:
 
 
 def profile_period(profile: np.ndarray) -> float:
-    """The spacing of a profile's peaks, if it is the same throughout at least three of them."""
+    """The spacing of a profile's peaks, if the whole profile repeats with it.
+
+    Two sharp peaks may be two links, so there have to be three, or two that fill their periods.
+    """
     curve = profile - profile.mean()
-    period = period_of(np.pad(curve, (0, curve.size)))
-    if not 3 * period <= curve.size:
+    period = period_of(np.pad(curve, (0, 3 * curve.size)))
+    is_filled = -curve.min() >= np.ptp(curve) / 4
+    if not (2 if is_filled else 3) * period <= curve.size + 1:
         return math.nan
-    first, later = curve[: -round(period)], curve[round(period) :]
-    alike = first @ later >= _UNDIMINISHED * max(first @ first, later @ later)
-    return period if alike else math.nan
+    times = np.arange(curve.size)
+    likeness = []
+    for lag in period * np.arange(1, 3):  # A short period between two samples may show only later.
+        first = curve[times + lag <= times[-1]]
+        later = np.interp(times[: first.size] + lag, times, curve)
+        if first.size >= period - 1:
+            likeness.append(first @ later / max(first @ first, later @ later, 1e-300))
+    return period if max(likeness, default=0) >= _UNDIMINISHED else math.nan
 
 
 def _repeated(curve: np.ndarray, near: np.ndarray, period: float) -> float:

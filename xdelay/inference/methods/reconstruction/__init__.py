@@ -98,7 +98,9 @@ class Reconstruction(Method):
                 readings[side] = tested
         return readings
 
-    def _tested(self, reading: Reading, graph: Graph, squares: np.ndarray, counts: np.ndarray) -> Reading | None:
+    def _tested(
+        self, reading: Reading, graph: Graph, squares: np.ndarray, counts: np.ndarray
+    ) -> Reading | None:
         """With the p-value of the lowest error. `squares` is (batch, draw, u)."""
         if self.surrogates is None:
             return reading

@@ -23,7 +23,8 @@ from xdelay.inference.methods.te.linear import cross_check
 from xdelay.inference.methods.te.noise import CHI_SQUARES, FEWEST_FOR_ROUGHNESS, guess_null
 from xdelay.inference.nulls.draws import with_surrogates
 from xdelay.inference.nulls.loudness import swelling
-from xdelay.inference.nulls.tails import Chance, Null, permutation_p_values
+from xdelay.inference.nulls.tails import MOST_SKEWNESS, Chance, Null, permutation_p_values
+from xdelay.inference.reading.peaks import FEWEST_BATCHES
 from xdelay.inference.results.flow import mean_of_valid
 from xdelay.inference.survey import Survey
 from xdelay.inference.table import POOLED
@@ -32,6 +33,9 @@ from xdelay.measures.transfer.arguments import Request, describe
 from xdelay.measures.transfer.trials import joint_choice
 
 _FEWEST_FOR_PERMUTATION = 10
+# The most that a joint does, in standard deviations of one window, on the calibration benchmark's
+# bands and random walks in the shortest windows that are tested.
+_JOINT_LEVEL, _JOINT_SPREAD = 0.5, 1.35
 
 
 class Transfer(Scan):
@@ -100,13 +104,28 @@ class Transfer(Scan):
         return None if self.estimator in CHI_SQUARES else 0.0
 
     def null(self, batches: Batches) -> Null | None:
-        """Raised to the floor of the profile, as far as shared loudness can explain that."""
+        """Raised to the floor of the profile, as far as that can be high without any link.
+
+        Shared loudness raises it. And a rotation has a joint, which in a smooth signal makes the
+        surrogates lower and steadier than the data: averaging over windows does not remove that.
+        """
         if (null := super().null(batches)) is None:
             return None
+        chance, n_windows = null.chance, self._n_windows(batches)
         most = np.average(batches.further[:, 0, 0], weights=batches.counts)
+        if not self.surrogates.steps:
+            if len(batches.counts) >= FEWEST_BATCHES:
+                own = float(np.median(np.linalg.norm(batches.deviations, axis=0)))
+                chance = replace(
+                    chance, sd=float(np.clip(own, chance.sd, _JOINT_SPREAD * chance.sd))
+                )
+            most = max(most, _JOINT_LEVEL * chance.sd * math.sqrt(n_windows - 1))
         lift = float(np.clip(np.median(batches.mean - null.level), 0, most))
-        sd = float(self.spread_at(np.array(lift), batches, null.chance))
-        return null._replace(level=null.level + lift, chance=replace(null.chance, sd=sd))
+        # What all delays share is a dependence by chance, and may be a single chi-square.
+        skewness = max(chance.skewness, MOST_SKEWNESS * null.common**1.5 / math.sqrt(n_windows))
+        sd = float(self.spread_at(np.array(lift), batches, chance))
+        chance = replace(chance, sd=sd, skewness=skewness)
+        return null._replace(level=null.level + lift, chance=chance, allowance=lift)
 
     def p_values(self, batches: Batches, null: Null) -> tuple[float, np.ndarray]:
         if self.n_permutations is not None:

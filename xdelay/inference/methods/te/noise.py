@@ -13,7 +13,8 @@ from xdelay.inference.reading.peaks import FEWEST_BATCHES
 CHI_SQUARES = ("gaussian", "discrete", "symbolic", "bins")
 FEWEST_FOR_ROUGHNESS = 8
 
-_MOST_QUALITY = 5
+_MOST_QUALITY = 5  # The narrowest band that is allowed for, as its frequency over its width.
+_WHITE = 1.6  # Independent rows give a width of 1.3, give or take the noise of a short scan.
 
 
 def guess_null(
@@ -28,7 +29,8 @@ def guess_null(
 
     mean, n_batches, estimator = batches.mean, len(batches.counts), parameters.get("estimator")
     size, is_averaged = mean.size, math.isnan(n_windows)
-    level = float(np.median(np.sort(mean)[:-1])) if size > 1 else math.inf
+    rest = np.sort(mean)[:-1]
+    level = float(np.median(rest)) if size > 1 else math.inf
     own, skewness, n_windows = 0.0, 0.0, 1 if is_averaged else n_windows
     alike = _rows_alike(mean) if n_batches < FEWEST_BATCHES else 1
     if estimator == "ksg":
@@ -51,9 +53,11 @@ def guess_null(
             sd = max(sd, 1.4826 * np.median(np.abs(np.diff(mean, 2))) / math.sqrt(6))
         freedom = freedom if own else max(2, size / 3)
     if is_averaged and size >= FEWEST_FOR_ROUGHNESS:
-        rest = np.sort(mean)[:-1]
-        if (shown := max(rest.std(ddof=1) * alike, ROUNDING)) < sd / 2:
-            sd, freedom, skewness = shown, size - 2, skewness * shown / sd
+        # Many windows leave far less noise than one has, and the delays beside the peak show it.
+        beside = _rows_alike(np.delete(mean, mean.argmax()))
+        if (shown := max(rest.std(ddof=1) * beside, ROUNDING)) < sd / 2:
+            level, skewness = float(np.median(rest)), skewness * shown / sd
+            sd, freedom = shown, size - 2
     skewness = max(skewness / math.sqrt(n_windows), 1 / math.sqrt(size * n_windows))
     if n_batches > 1:
         between = chance_from_batches(batches.deviations, mean, skewness)
@@ -76,4 +80,4 @@ def _rows_alike(profile: np.ndarray) -> float:
     roots = np.sqrt(np.abs(profile))
     frequency = math.sqrt(np.mean(np.diff(roots) ** 2) / max(roots.var(), ROUNDING**2))
     width = max(1.0, math.pi / math.sqrt(3) / max(frequency, 1e-3))
-    return width * min(width, _MOST_QUALITY)
+    return 1.0 if width < _WHITE else width * min(width, _MOST_QUALITY)
