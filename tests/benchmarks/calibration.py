@@ -51,8 +51,8 @@ METHODS = {
         3,
         many=(4800, "auto"),
     ),
-    "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 3, **SHORT),
-    "ksg": Entry({"method": "te", "max_delay": 8}, 3, **SHORT),
+    "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 4, **SHORT),
+    "ksg": Entry({"method": "te", "max_delay": 8}, 2, **SHORT),
     "mit": Entry({"method": "mit", "max_delay": 8}, 2, **SHORT),
     "reconstruction": Entry(
         {

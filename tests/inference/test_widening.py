@@ -44,7 +44,7 @@ def test_one_link_has_one_delay_at_any_rate(rate):
     ],
 )
 def test_the_scan_widens_up_to_its_bound(delay, keywords, expected):
-    table = pair(delay, 40_000).delay.links(**LINEAR, max_delay="auto", **keywords)
+    table = pair(delay, 40_000, 3.0).delay.links(**LINEAR, max_delay="auto", **keywords)
     assert outcome(table) == expected
 
 

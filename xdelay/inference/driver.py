@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.checks import check_flag, check_integer
+from xdelay.core.warning import warn
 from xdelay.inference.method import EVIDENCE, Method, Settings
 from xdelay.inference.reading.rhythm import Spectra, sign_and_period
 from xdelay.inference.survey import Survey, shared_lines
@@ -32,6 +33,7 @@ from xdelay.inference.untested import (
 )
 from xdelay.inference.verdicts import DOUBTS, add_verdicts, echoes, has_evidence
 
+_NEAR_MISS = 0.2  # A p-value that the windows of an averaged result might have lowered enough.
 _SURE_MIXING = 0.01  # The false discovery rate of "instantaneous" where there is no delay.
 
 
@@ -67,6 +69,8 @@ def tabulate(
         # This table shows no p-values, so what chance would give among so many pairs is left out.
         for at in np.argwhere(np.isfinite(p_value) & ~discoveries(p_value, EVIDENCE)):
             readings[*at] = replace(readings[*at], found=[])
+        if method.is_averaged:
+            _warn_of_near_misses(readings)
     u = method.u if settings.profiles else None
     table = make_table(result, readings, settings.n_delays, u, method.with_peak, **method.recorded)
     mixed = gathered(result, readings, "instantaneous") == 1
@@ -90,6 +94,15 @@ def tabulate(
         if reading.doubt and found[index]:
             doubts[reading.doubt][index] = True
     return add_verdicts(table, doubts, np.isnan(sign), np.nan_to_num(sign), period)
+
+
+def _warn_of_near_misses(readings: Readings) -> None:
+    if count := sum(not r.found and r.p_value <= _NEAR_MISS for r in readings.values()):
+        warn(
+            f"This result was averaged over its windows, which hides how little noise is left, so "
+            f"{count} weak peak(s) cannot be judged. Give delays the result with its windows: it "
+            "pools them itself."
+        )
 
 
 def _set_aside_untested(
@@ -124,13 +137,14 @@ def _correlate(
 ) -> None:
     """Fill in `sign` and `period` for the pairs that have a `delay`."""
     scope, lines = survey.scope, survey.lines.values
+    by_trials = method.recorded.get("surrogates") == "trials"
     spectra: dict[int, Spectra] = {}
     for entry in np.ndindex(survey.shape):
         spectra.clear()
         for row, column in np.argwhere(np.isfinite(delay[entry])):
             index, pair = (*entry, row, column), (scope.sources[row], scope.targets[column])
             for channel in set(pair) - spectra.keys():
-                spectra[channel] = Spectra(survey.samples(entry)[channel], method.lag)
+                spectra[channel] = Spectra(survey.samples(entry)[channel], method.lag, by_trials)
             shared = shared_lines(lines[*entry, pair[0]], lines[*entry, pair[1]])
             slope, period[index] = sign_and_period(
                 spectra[pair[0]], spectra[pair[1]], round(delay[index]), shared.size > 0

@@ -58,6 +58,7 @@ class Method(ABC):
 
     def __init__(self, result: xr.DataArray, settings: Settings) -> None:
         self.result, self.settings, self.parameters = result, settings, parameters_of(result)
+        self.is_averaged = "window" in self.parameters and "window" not in result.coords
         self.recorded: dict[str, Any] = {}  # Joins the table's parameters.
 
     @classmethod

@@ -47,9 +47,10 @@ class Found:
 
 
 def delays_in(result: xr.DataArray, **keywords: Any) -> xr.Dataset:
-    """`delays` without its warning of untested pairs, which a figure shows itself."""
+    """`delays` without its warnings of what it cannot judge: the figure shows the values."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", untested.WARNING)
+        warnings.filterwarnings("ignore", "This result was averaged")
         return delays(result, **keywords)
 
 

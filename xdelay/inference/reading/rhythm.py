@@ -21,15 +21,22 @@ _FINE = 4  # Periods are sought in steps of this part of a sample.
 
 
 class Spectra:
-    """Of one channel's (stretch, time), and of its steps over `lag` samples, which symbols see."""
+    """Of one channel's (stretch, time), and of its steps over `lag` samples, which symbols see.
 
-    def __init__(self, stretches: np.ndarray, lag: int) -> None:
+    Shuffled trials keep what all trials share, so `by_trials` takes that out. They do not keep a
+    clock that starts afresh in each, so a third view then has the sizes of the steps.
+    """
+
+    def __init__(self, stretches: np.ndarray, lag: int, by_trials: bool = False) -> None:
         from scipy.fft import next_fast_len, rfft
 
         self.length, self.count = stretches.shape[1], int(np.isfinite(stretches).sum())
         self.size = 2 * next_fast_len(math.ceil(0.75 * self.length), real=True)
-        views = stretches, stretches[:, lag:] - stretches[:, :-lag]
-        self.views = [rfft(centred(view).astype(np.float32), self.size) for view in views]
+        views = [centred(stretches), centred(stretches[:, lag:] - stretches[:, :-lag])]
+        if by_trials and len(stretches) > 1:
+            views.append(centred(np.abs(np.diff(stretches))))
+            views = [centred(view - view.mean(axis=0)) for view in views]
+        self.views = [rfft(view.astype(np.float32), self.size) for view in views]
 
     @cached_property
     def autocorrelations(self) -> list[np.ndarray]:
@@ -52,14 +59,19 @@ def sign_and_period(
         return 0, math.nan
     signs, periods = set(), []
     for view, (x, y) in enumerate(zip(source.views, target.views, strict=True)):
+        if view == 2 and not is_locked:
+            break
         curve = source.correlation((x.conj() * y).sum(axis=0))
         period = period_of(curve)
         # Bartlett's variance, from the lags that a cycle does not fill with itself again.
         reach = source.length // 8 if math.isnan(period) else 2 * math.ceil(period)
         alike = source.autocorrelations[view][1:reach] @ target.autocorrelations[view][1:reach]
         clear = _CLEAR * math.sqrt(max(1 + 2 * alike, 1) / max(min(source.count, target.count), 1))
-        if abs(curve[delay]) > clear:
-            signs.add(int(np.sign(curve[delay])))
+        # A delay can be one sample off, which a far higher neighbour gives away.
+        beside = max(curve[[delay - 1, delay + 1]], key=abs)
+        slope = beside if abs(beside) > 1.5 * abs(curve[delay]) else curve[delay]
+        if view < 2 and abs(slope) > clear:
+            signs.add(int(np.sign(slope)))
         if delay + 1.5 * period < source.length / 2:
             near = delay + np.arange(-math.ceil(period / 2), math.ceil(period / 2) + 1)
             is_real = is_locked or np.abs(curve[near]).max() > clear

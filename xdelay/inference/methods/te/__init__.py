@@ -16,11 +16,10 @@ import xarray as xr
 
 from xdelay.core.checks import check_choice, check_integer
 from xdelay.core.measure import Measure
-from xdelay.core.warning import warn
 from xdelay.inference.method import Settings
 from xdelay.inference.methods.scan import Batches, Scan
 from xdelay.inference.methods.te.linear import cross_check
-from xdelay.inference.methods.te.noise import CHI_SQUARES, FEWEST_FOR_ROUGHNESS, guess_null
+from xdelay.inference.methods.te.noise import CHI_SQUARES, guess_null
 from xdelay.inference.nulls.draws import with_surrogates
 from xdelay.inference.nulls.loudness import swelling
 from xdelay.inference.nulls.tails import MOST_SKEWNESS, Chance, Null, permutation_p_values
@@ -59,7 +58,6 @@ class Transfer(Scan):
         known, self.derived = self.parameters.get, "derived" in result.attrs
         self.estimator, self.n_permutations = known("estimator"), n_permutations
         self.rows = max(known("window", math.inf) - self.u[-1], 1) * known("n_pooled", 1)
-        self.is_averaged = "window" in self.parameters and not set(POOLED) & set(result.coords)
         self.reach = (known("source_dim", 1) - (result.name != "mit")) * known("source_lag", 1)
         self.enough = 12 if self.estimator in ("ksg", "correlation_sum") else self.enough
         if self.estimator == "gaussian":  # Twice the rows times it is a chi-square.
@@ -112,15 +110,16 @@ class Transfer(Scan):
         if (null := super().null(batches)) is None:
             return None
         chance, n_windows = null.chance, self._n_windows(batches)
-        most = np.average(batches.further[:, 0, 0], weights=batches.counts)
+        quartile, median = np.quantile(batches.mean - null.level, [0.25, 0.5])
+        lift = min(median, np.average(batches.further[:, 0, 0], weights=batches.counts))
         if not self.surrogates.steps:
             if len(batches.counts) >= FEWEST_BATCHES:
                 own = float(np.median(np.linalg.norm(batches.deviations, axis=0)))
                 chance = replace(
                     chance, sd=float(np.clip(own, chance.sd, _JOINT_SPREAD * chance.sd))
                 )
-            most = max(most, _JOINT_LEVEL * chance.sd * math.sqrt(n_windows - 1))
-        lift = float(np.clip(np.median(batches.mean - null.level), 0, most))
+            lift = max(lift, min(quartile, _JOINT_LEVEL * chance.sd * math.sqrt(n_windows - 1)))
+        lift = max(float(lift), 0.0)
         # What all delays share is a dependence by chance, and may be a single chi-square.
         skewness = max(chance.skewness, MOST_SKEWNESS * null.common**1.5 / math.sqrt(n_windows))
         sd = float(self.spread_at(np.array(lift), batches, chance))
@@ -145,15 +144,7 @@ class Transfer(Scan):
         return np.sqrt(chance.sd**2 + 2 * np.maximum(excess, 0) / rows)
 
     def finish(self, table: xr.Dataset, survey: Survey | None) -> xr.Dataset:
-        if survey is not None:
-            return cross_check(table, survey)
-        if self.is_averaged and self.u.size < FEWEST_FOR_ROUGHNESS:
-            warn(
-                f"This result was averaged over its windows, and {self.u.size} delay(s) cannot "
-                "show how little noise is left, so weak links are missed. Give delays the result "
-                "with its windows: it pools them itself."
-            )
-        return table
+        return table if survey is None else cross_check(table, survey)
 
     def _n_windows(self, batches: Batches) -> float:
         """How many windows without overlap the data are worth."""

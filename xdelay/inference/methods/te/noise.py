@@ -11,8 +11,8 @@ from xdelay.inference.reading.peaks import FEWEST_BATCHES
 
 # Twice the rows times these estimates is a chi-square, whose mean gives its other moments.
 CHI_SQUARES = ("gaussian", "discrete", "symbolic", "bins")
-FEWEST_FOR_ROUGHNESS = 8
 
+_FEWEST_BESIDE = 8  # Delays, to show the noise of an averaged result.
 _MOST_QUALITY = 5  # The narrowest band that is allowed for, as its frequency over its width.
 _WHITE = 1.6  # Independent rows give a width of 1.3, give or take the noise of a short scan.
 
@@ -52,7 +52,7 @@ def guess_null(
         if size >= (12 if own else 3):
             sd = max(sd, 1.4826 * np.median(np.abs(np.diff(mean, 2))) / math.sqrt(6))
         freedom = freedom if own else max(2, size / 3)
-    if is_averaged and size >= FEWEST_FOR_ROUGHNESS:
+    if is_averaged and size >= _FEWEST_BESIDE:
         # Many windows leave far less noise than one has, and the delays beside the peak show it.
         beside = _rows_alike(np.delete(mean, mean.argmax()))
         if (shown := max(rest.std(ddof=1) * beside, ROUNDING)) < sd / 2:
