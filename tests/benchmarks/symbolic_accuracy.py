@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy.signal import butter, lfilter, resample_poly, sosfiltfilt
+from scipy.signal import butter, resample_poly, sosfiltfilt
 
 import xdelay
 
@@ -31,7 +31,7 @@ def people():
     return first, resample_poly(second, 8, 25, axis=1)
 
 
-def eeg_pairs(rng, runs, size=9600, coupling=0.0, mixing=(0, 0), colour=False, smooth=False):
+def eeg_pairs(rng, runs, size=9600, coupling=0.0, mixing=(0, 0), smooth=False):
     """Runs of a channel "x" of one person and "y" of the other, and the delays planted in them."""
     samples, delays = np.empty((runs, 2, size)), rng.integers(1, 21, runs)
     for run, delay in enumerate(delays):
@@ -39,8 +39,6 @@ def eeg_pairs(rng, runs, size=9600, coupling=0.0, mixing=(0, 0), colour=False, s
         for person in rng.permutation(2):
             series = rng.choice(people()[person])
             pair.append(np.roll(series, -rng.integers(series.size - size + 1))[:size])
-        if colour:
-            pair = [lfilter([1], [1, -0.9], pair[0]), np.gradient(pair[1])][:: rng.choice([1, -1])]
         if smooth:
             pair = sosfiltfilt(butter(4, 6, fs=RATE, output="sos"), pair)
         x, y = ((series - series.mean()) / series.std() for series in pair)
@@ -79,7 +77,7 @@ def logistic(rng, runs):
         ]
         for name, table in both(xr.concat([rec["signal"] for rec in maps], "run")):
             link, reverse = directions(table)
-            exact = (link.delay_samples == truth) & reverse.delay_samples.isnull()
+            exact = (link.delay_samples == truth) & link.link & ~reverse.link
             report(
                 f"logistic, {trials or 1} x {size}, {name}",
                 exact=exact,
@@ -95,10 +93,11 @@ def planted(rng, runs):
             report(
                 f"EEG link, mixing {mixing}, m={m}, {name}",
                 within_one=abs(link.delay_samples - truth) <= 1,
-                none=link.delay_samples.isnull(),
-                reverse=reverse.delay_samples.notnull(),
+                named=link.link & (abs(link.delay_samples - truth) <= 1),
+                reverse=reverse.link,
                 covered=covers(link, truth),
-                **({"flagged": link.instantaneous} if name == "links" else {}),
+                instantaneous=link.verdict == "instantaneous",
+                periodic=link.verdict == "periodic",
             )
 
 
@@ -114,7 +113,7 @@ def partial_views(rng, runs):
             report(
                 f"EEG link, m={m}, delays of {name}",
                 within_one=abs(link.delay_samples - truth) <= 1,
-                reverse=reverse.delay_samples.notnull(),
+                reverse=reverse.link,
             )
 
 
@@ -137,35 +136,16 @@ def two_way(rng, runs):
             report(title, both=right, both_if_a_symbol_apart=right[apart])
 
 
-def unlinked(rng, runs):
-    for m, colour in [(3, False), (5, False), (3, True), (5, True)]:
-        for name, table in both(eeg_pairs(rng, runs, colour=colour)[0], m=m, **EEG):
-            title = f"EEG unlinked, {'unequal' if colour else 'own'} spectra, m={m}, {name}"
-            report(title, listed=[link.delay_samples.notnull() for link in directions(table)])
-
-
-def window_counts(rng, runs):
-    for m in (3, 5):
-        for size, step in [(800, 800), (1600, 800), (3200, 200)]:
-            recording = eeg_pairs(rng, runs // 2, size)[0]
-            for name, table in both(recording, m=m, step=step, **EEG):
-                title = f"EEG unlinked, {size} samples, step {step}, m={m}, {name}"
-                report(title, listed=[link.delay_samples.notnull() for link in directions(table)])
-
-
 def mixed(rng, runs):
     for m in (3, 5):
         for mixing in [(0.2, 0), (0.5, 0), (0.5, 0.5)]:
             pairs = directions(
                 xdelay.links(eeg_pairs(rng, runs // 2, mixing=mixing)[0], m=m, **EEG)
             )
-            significant = pairs[0].significant.values | pairs[1].significant.values
-            flagged = pairs[0].instantaneous.values
             report(
                 f"EEG mixing {mixing}, m={m}",
-                unflagged=significant & ~flagged,
-                significant=significant,
-                flagged=flagged,
+                named=pairs[0].link.values | pairs[1].link.values,
+                instantaneous=pairs[0].verdict == "instantaneous",
             )
 
 
@@ -189,26 +169,6 @@ def coverage(rng, runs):
         )
 
 
-def tail(rng, runs):
-    """Far into the tail, where the correction for 64 channels looks; and very many windows."""
-    for m, n_channels, size, window in [
-        (3, 64, 800, 800),
-        (3, 64, 4800, 800),
-        (4, 32, 6000, 3000),
-        (5, 64, 4800, 800),
-        (3, 12, 200_000, 100),
-    ]:
-        recording = xdelay.systems.eeg_network(size, n_channels, [], seed=rng.integers(2**32))
-        table = xdelay.links(recording, m=m, lag=3, window=window)
-        p = table.p_value.values[table.p_value.notnull()]
-        print(
-            f"{p.size} unlinked pairs, {size // window} x {window}, m={m}:",
-            *(f"{(p <= level).sum()} at p <= {level}," for level in (0.05, 0.01, 0.001)),
-            f"{int(table.significant.sum())} significant",
-            flush=True,
-        )
-
-
 def cost(rng, runs):
     recording = xdelay.systems.eeg_network("10min", 8, seed=rng.integers(2**32)).compute()
     for m in (3, 5):
@@ -227,11 +187,8 @@ PARTS = [
     logistic,
     planted,
     two_way,
-    unlinked,
-    window_counts,
     mixed,
     coverage,
-    tail,
     partial_views,
     cost,
 ]

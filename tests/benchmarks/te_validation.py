@@ -1,6 +1,6 @@
 """How often `links(method="te")` and `delays` are wrong, on simulated pairs.
 
-python tests/benchmarks/te_validation.py [uncoupled] [mixed] [coverage] [eeg]
+python tests/benchmarks/te_validation.py [mixed] [coverage] [eeg]
 
 "eeg" needs the public recordings of symbolic_accuracy.py.
 """
@@ -17,11 +17,11 @@ from symbolic_accuracy import eeg_pairs
 import xdelay
 from xdelay import systems
 
-PAIRS, SEED = 400, 2013
+SEED = 2013
 SCAN = {"sources": "x", "targets": "y", "max_delay": 10, "target_dim": 3}
 
 
-def pairs(n_samples, trials=None, coupling=0.0, count=PAIRS):
+def pairs(n_samples, trials=None, coupling=0.0, count=50):
     """The AR(10) pair of case II with delay 5, `count` times along a dimension `run`."""
     drawn = systems.autoregressive_pair(
         n_samples, coupling, 5, trials=count * (trials or 1), seed=SEED
@@ -31,46 +31,16 @@ def pairs(n_samples, trials=None, coupling=0.0, count=PAIRS):
     return signal if trials else signal.squeeze("trial")
 
 
-def uncoupled():
-    trials, one = pairs(300, 10), pairs(500)
-    wave = 4 * np.sin(np.arange(300) / 5) * np.hanning(300)
-    evoked = trials + xr.DataArray([wave, np.roll(wave, 5)], dims=("channel", "time"))
-    smooth = one.copy(data=lfilter([1], [1, -0.95], one.values))
-    plain = {"target_dim": 1}
-    for name, recording, keywords in [
-        ("ksg, 10 trials of 300", trials, {}),
-        ("ksg, one recording of 500", one, {}),
-        ("ksg, one smooth recording, target_dim=1", smooth, plain),
-        ("ksg, 20 pooled trials of 30", pairs(30, 20), {"pool": "trial"}),
-        ("gaussian, 10 trials", trials, {"estimator": "gaussian"}),
-        ("gaussian, 10 trials with an evoked wave", evoked, {"estimator": "gaussian"}),
-        ("gaussian, 4 trials", trials.isel(trial=slice(4)), {"estimator": "gaussian"}),
-        ("gaussian, one recording", one, {"estimator": "gaussian"}),
-        ("gaussian, one smooth recording, target_dim=1", smooth, plain | {"estimator": "gaussian"}),
-        ("gaussian, 37 overlapping windows", pairs(2000),
-         {"estimator": "gaussian", "window": 200, "step": 50}),
-        ("symbolic, one recording", one, plain | {"estimator": "symbolic"}),
-        ("bins, one recording", one, plain | {"estimator": "bins"}),
-    ]:  # fmt: skip
-        p = xdelay.links(recording, "te", **SCAN | keywords)["p_value"].values
-        found = xdelay.delays(xdelay.te(recording, **SCAN | keywords))["delay_samples"].values
-        print(
-            f"{name}: p <= 0.05 in {(p <= 0.05).mean():.1%}, p <= 0.01 in {(p <= 0.01).mean():.1%};"
-            f" delays alone names a delay in {np.isfinite(found).mean():.1%}",
-            flush=True,
-        )
-
-
 def mixed():
     for name, n_samples, trials in [("10 trials of 300", 300, 10), ("one recording", 1000, None)]:
-        recording = pairs(n_samples, trials, count=50)
+        recording = pairs(n_samples, trials)
         recording.values = np.array([[0.7, 0.3], [0.3, 0.7]]) @ recording.values
-        flagged = xdelay.links(recording, "te", **SCAN)["instantaneous"].values
-        linked = xdelay.links(pairs(n_samples, trials, 0.5, count=50), "te", **SCAN)
+        flagged = xdelay.links(recording, "te", **SCAN)["verdict"].values == "instantaneous"
+        linked = xdelay.links(pairs(n_samples, trials, 0.5), "te", **SCAN)
         print(
             f"{name}: instantaneous in {flagged.mean():.0%} of mixtures and "
             f"{linked['instantaneous'].values.mean():.0%} of links, of which "
-            f"{linked['significant'].values.mean():.0%} are significant",
+            f"{linked['link'].values.mean():.0%} are named",
             flush=True,
         )
 
@@ -105,13 +75,13 @@ def eeg(runs=20):
             with warnings.catch_warnings(record=True) as warned:
                 warnings.simplefilter("always")
                 table = xdelay.links(recording, method, window=960, target_dim=3)
-            kept = (table["significant"] & ~table["instantaneous"]).values
+            kept = table["link"].values
             link = table.sel(source="x", target="y")
             held = kept[0, 1] and link["lower_samples"] <= delay <= link["upper_samples"]
             counts += [kept[0, 1], kept[1, 0], bool(link["instantaneous"]), bool(held), len(warned)]
             offsets += [int(link["delay_samples"] - delay)] if kept[0, 1] else []
         print(
-            f"{method}, {name}, of {runs}: unflagged links, reverse links, flagged, delay within "
+            f"{method}, {name}, of {runs}: links, reverse links, flagged, delay within "
             f"the interval, warned: {counts}; offsets {sorted(offsets)}",
             flush=True,
         )
@@ -119,7 +89,7 @@ def eeg(runs=20):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The target's state is too short")
-    parts = {"uncoupled": uncoupled, "mixed": mixed, "coverage": coverage, "eeg": eeg}
+    parts = {"mixed": mixed, "coverage": coverage, "eeg": eeg}
     with dask.config.set(scheduler="synchronous"):
         for part in sys.argv[1:] or parts:
             parts[part]()

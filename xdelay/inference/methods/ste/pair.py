@@ -200,6 +200,10 @@ class PairReader:
     ) -> dict[int, Reading]:
         delays, heights = profile.delays, profile.heights
         mixed, at_zero = profile.is_mixed(found), math.nan
+        if (
+            self.surrogates is None
+        ):  # Zero lag may be a mere guess, which has to be a peak to count.
+            mixed = any(delays[peak.place] == 0 for peak in found)
         if mixed:
             at_zero = profile.chance.p_value(profile.centred / profile.chance.sd, 1)[delays == 0][0]
         pattern = "ridge" if share >= 0.5 else "diagonals"
