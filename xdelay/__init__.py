@@ -6,9 +6,11 @@ from xdelay._version import __version__
 from xdelay.core.scope import Options
 from xdelay.inference.delays import delays
 from xdelay.inference.links import links
+from xdelay.inference.network import network
 from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
 from xdelay.inference.results.directionality import directionality
 from xdelay.inference.results.events import leave_out
+from xdelay.inference.results.export import to_networkx
 from xdelay.inference.results.flow import group_flow, net_flow
 from xdelay.inference.results.graph import indirect_links
 from xdelay.io.annotations import read_annotations
@@ -60,6 +62,7 @@ __all__ = [
     "mcmi",
     "mit",
     "net_flow",
+    "network",
     "notch",
     "open_recording",
     "open_result",
@@ -75,5 +78,6 @@ __all__ = [
     "sync_index",
     "systems",
     "te",
+    "to_networkx",
     "to_zarr",
 ]

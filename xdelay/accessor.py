@@ -8,9 +8,11 @@ import xarray as xr
 
 from xdelay.inference.delays import delays
 from xdelay.inference.links import links
+from xdelay.inference.network import network
 from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
 from xdelay.inference.results.directionality import directionality
 from xdelay.inference.results.events import leave_out
+from xdelay.inference.results.export import to_networkx
 from xdelay.inference.results.flow import group_flow, net_flow
 from xdelay.inference.results.graph import indirect_links
 from xdelay.io.store.writing import to_zarr
@@ -62,6 +64,7 @@ class DelayAccessor:
 
     ste = _method(ste)
     links = _method(links)
+    network = _method(network)
     surrogate_values = _method(surrogate_values)
     effective = _method(effective)
     sync_index = _method(sync_index)
@@ -85,4 +88,5 @@ class DelayAccessor:
     group_flow = _method(group_flow)
     leave_out = _method(leave_out)
     indirect_links = _method(indirect_links)
+    to_networkx = _method(to_networkx)
     plot = _method(plot)

@@ -75,7 +75,8 @@ def test_a_mistake_is_one_message(run, folder, line, message):
 def test_the_demo_finds_its_delays_and_ends_with_a_figure(run, folder):
     done = run("demo")
     assert done.exit_code == 0, done.output
-    rows = re.findall(r"(\w) -> (\w) +(\d+) ms +(\d+) ms", done.stdout)
+    rows = re.findall(r"(\w) -> (\w) +(\d+) ms +(\d+) ms +(\d+) ms", done.stdout)
     true = [("A", "B", "60"), ("B", "C", "25"), ("D", "E", "40"), ("E", "D", "105")]
-    assert rows == [(*link, link[-1]) for link in true]
+    assert rows == [(*link, link[-1], link[-1]) for link in true]
+    assert re.search(r"A -> C +none +85 ms +none", done.stdout)
     assert plt.imread(folder / "xdelay-demo.png").std() > 0.05

@@ -12,7 +12,7 @@ from xdelay._version import __version__
 from xdelay.inference import untested
 from xdelay.io.urls import reaching
 
-_COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "plot"]
+_COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "network", "plot"]
 
 
 class _Commands(click.Group):

@@ -7,14 +7,15 @@ import pandas as pd
 import xarray as xr
 
 from xdelay.inference.links import links
+from xdelay.inference.network import network
 from xdelay.inference.results.directionality import directionality
 from xdelay.measures.symbolic import ste
 from xdelay.plotting import canvas, plot
 from xdelay.systems.eeg import eeg_network
-from xdelay.systems.truth import true_links
 
 _CHANNELS = ["A", "B", "C", "D", "E", "F"]
-_LINKS = [("A", "B", "60ms"), ("B", "C", "25ms"), ("D", "E", "40ms"), ("E", "D", "105ms")]
+_MILLISECONDS = {("A", "B"): 60, ("B", "C"): 25, ("D", "E"): 40, ("E", "D"): 105}
+_COUPLING = 0.8
 _SETTINGS: dict[str, Any] = {"m": 3, "lag": 3, "max_delay": "150ms", "window": "10s"}
 
 
@@ -31,47 +32,53 @@ def command(output: str, seed: int) -> None:
         "The first run also compiles the kernels.",
         err=True,
     )
-    recording = eeg_network("4min", _CHANNELS, _LINKS, seed=seed).compute()
-    table = links(recording, profiles=True, **_SETTINGS)
-    click.echo(_comparison(true_links(recording), table))
-    _draw(recording, table, output)
+    recording = _simulate(seed)
+    pairwise, direct = links(recording, profiles=True, **_SETTINGS), network(recording)
+    click.echo(_comparison(pairwise, direct))
+    _draw(recording, pairwise, direct, output)
     click.echo(f"Wrote {output}")
 
 
-def _comparison(truth: pd.DataFrame, table: xr.Dataset) -> str:
-    """Every pair that is linked or was called so, whether or not the two agree."""
-    found = table[["delay_seconds", "p_value", "link"]].to_dataframe()
-    found["true"] = truth.set_index(["source", "target"])["delay_seconds"]
-    found["delay_seconds"] = found["delay_seconds"].where(found["link"])
-    listed = found[found["link"] | found["true"].notna()]
+def _simulate(seed: int) -> xr.Dataset:
+    """The model sends only a channel's own activity. So what B passes on from A is added to C."""
+    planted = [(*pair, f"{delay}ms", _COUPLING) for pair, delay in _MILLISECONDS.items()]
+    passed_on = "A", "C", f"{_MILLISECONDS['A', 'B'] + _MILLISECONDS['B', 'C']}ms", _COUPLING**2
+    return eeg_network("4min", _CHANNELS, [*planted, passed_on], seed=seed).compute()
 
-    def milliseconds(seconds: float) -> str:
-        return "none" if pd.isna(seconds) else f"{1000 * seconds:.0f} ms"
 
-    def chance(p_value: float) -> str:
-        return "< 0.001" if p_value < 0.001 else f"{p_value:7.3f}"
-
-    lines = ["link    true delay  found delay  p-value"]
-    lines += [
-        f"{' -> '.join(pair)}  {milliseconds(row['true']):>10}  "
-        f"{milliseconds(row['delay_seconds']):>11}  {chance(row['p_value'])}"
-        for pair, row in listed.iterrows()
-    ]
-    rest = found["p_value"].count() - len(listed)
+def _comparison(pairwise: xr.Dataset, direct: xr.Dataset) -> str:
+    """Every pair that is linked or was called so, whether or not they agree."""
+    named = [1000 * t["delay_seconds"].where(t["link"]).to_series() for t in (pairwise, direct)]
+    delays = pd.concat([pd.Series(_MILLISECONDS), *named], axis=1).dropna(how="all").sort_index()
+    lines = [f"{'':6}{'true delay':>12}{'links()':>12}{'network()':>12}"]
+    for pair, row in delays.iterrows():
+        cells = ("none" if pd.isna(delay) else f"{delay:.0f} ms" for delay in row)
+        lines.append(" -> ".join(pair) + "".join(f"{cell:>12}" for cell in cells))
+    rest = len(_CHANNELS) * (len(_CHANNELS) - 1) - len(delays)
     lines.append(f"The other {rest} pairs have no link, and none was found.")
-    if listed["true"].isna().any():
+    shortcut = {"source": "A", "target": "C"}
+    if pairwise["link"].loc[shortcut] and not direct["link"].loc[shortcut]:
+        lines.append(
+            "A reaches C only through B. links() looks at one pair at a time, and so names a\n"
+            "shortcut. network() looks at all channels together, and leaves it out."
+        )
+    if set(delays.index) - {*_MILLISECONDS, ("A", "C")}:
         lines.append("A false discovery rate of 5% lets a chance link through now and then.")
     return "\n".join(lines)
 
 
-def _draw(recording: xr.Dataset, table: xr.Dataset, output: str) -> None:
+def _draw(recording: xr.Dataset, pairwise: xr.Dataset, direct: xr.Dataset, output: str) -> None:
     import matplotlib.pyplot as plt
 
-    _, (network, grid, profile) = plt.subplots(
-        1, 3, figsize=(12.5, 3.8), layout="constrained", width_ratios=[0.95, 1, 1.1]
+    _, ((pairs, whole), (grid, profile)) = plt.subplots(
+        2, 2, figsize=(9, 7.4), layout="constrained"
     )
-    plot(table, "network", ax=network)
-    plot(directionality(ste(recording, **_SETTINGS)), source="A", target="B", mark=table, ax=grid)
-    plot(table, "profile", source=["D", "E"], target=["D", "E"], ax=profile)
+    plot(pairwise, "network", ax=pairs)
+    pairs.set_title("links(): pair by pair, delays in ms")
+    plot(direct, "network", ax=whole)
+    whole.set_title("network(): direct links only")
+    evidence = directionality(ste(recording, **_SETTINGS))
+    plot(evidence, source="A", target="B", mark=pairwise, ax=grid)
+    plot(pairwise, "profile", source=["D", "E"], target=["D", "E"], ax=profile)
     profile.set_title("A two-way link")
-    canvas.save(network, output, dpi=110)
+    canvas.save(pairs, output, dpi=100)

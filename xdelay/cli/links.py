@@ -5,10 +5,11 @@ from typing import Any
 import click
 import xarray as xr
 
-from xdelay.cli import link_table, options, reconstruction, ste, te
+from xdelay.cli import options, reconstruction, ste, te
 from xdelay.cli.chosen import chosen_lines
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
+from xdelay.cli.link_outputs import check_outputs, deliver, output_options
 from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.progress import showing_progress
 from xdelay.core.engine import parameters_of
@@ -59,9 +60,7 @@ def _noting_owners(function: Any) -> Any:
 @click.command("links")
 @recording_options
 @click.option("--method", type=click.Choice(list(METHODS)), default="ste", show_default=True)
-@click.option("-o", "--output", metavar="FILE.csv", help="Write a row for every pair.")
-@click.option("--plot", "figure", metavar="FILE.png", help="Draw the links (.png, .pdf, .svg).")
-@click.option("--all", "everything", is_flag=True, help="Also print the pairs that are no links.")
+@output_options
 @click.option("--indirect", is_flag=True, help="Flag possible cascades and common drive.")
 @options.combine(_COMMON)
 @_noting_owners
@@ -84,14 +83,7 @@ def command(
             raise ValueError(
                 f"{option.opts[0]} belongs to --method {first}, not to {method}.{also}"
             )
-    if output is not None:
-        link_table.check_csv_path(output)
-    if figure is not None:
-        from xdelay.plotting import canvas
-        from xdelay.plotting.figure import plot
-
-        canvas.prepare_file(figure)
-
+    check_outputs(output, figure)
     with showing_progress():
         table = links(recording, method, **keywords)
     parameters = parameters_of(table)
@@ -101,12 +93,4 @@ def command(
     report_lost_windows(recording, channels=list(channels), **cutting)
     if indirect:
         table = indirect_links(table)
-    if output is not None:  # First, so that a closed pipe cannot lose the work.
-        link_table.write_csv(table, output)
-    for line in chosen_lines(parameters, recording):
-        click.echo(line)
-    click.echo(link_table.as_text(table, everything))
-    if figure is not None:
-        canvas.save(plot(table), figure)
-    for path in filter(None, (output, figure)):
-        click.echo(f"Wrote {path}")
+    deliver(table, chosen_lines(parameters, recording), output, figure, everything)

@@ -102,17 +102,23 @@ def _check(scope: Scope, measure: Measure, dims: tuple[Hashable, ...]) -> None:
         )
 
 
-def _coordinates(scope: Scope, measure: Measure) -> dict[Hashable, xr.Variable]:
+def pair_coordinates(scope: Scope, pool: Hashable | None = None) -> dict[Hashable, xr.Variable]:
+    """The recording's labels, with those of its channels once for sources and once for targets."""
     recording = scope.recording
-    coords = scope.coordinates(without={"time", "channel", measure.pool})
+    coords = scope.coordinates(without={"time", "channel", pool})
     for side, positions in [("source", scope.sources), ("target", scope.targets)]:
         coords[side] = xr.Variable(side, label_array([recording.channels[p] for p in positions]))
         for name, along in recording.signal.coords.items():
             dims = set(along.dims)
-            if name != "channel" and "channel" in dims and not dims & {"time", measure.pool}:
+            if name != "channel" and "channel" in dims and not dims & {"time", pool}:
                 taken = along.variable.isel(channel=positions)
                 renamed = [side if dim == "channel" else dim for dim in taken.dims]
                 coords[f"{side}_{name}"] = xr.Variable(renamed, taken.data, taken.attrs)
+    return coords
+
+
+def _coordinates(scope: Scope, measure: Measure) -> dict[Hashable, xr.Variable]:
+    coords = pair_coordinates(scope, measure.pool)
     for name, lags in measure.lags.items():
         coords[name] = xr.Variable(name, lags, {"units": "samples"})
         if scope.rate is not None:

@@ -12,6 +12,19 @@ from xdelay.core.scope import Scope
 _FEWEST_STRETCHES = 4
 
 
+def unbroken_runs(scope: Scope) -> list[tuple[int, int]]:
+    """The samples that the windows cover, as runs (first, stop) without a gap in time."""
+    starts = scope.windows.starts
+    breaks = [0, *(np.flatnonzero(np.diff(starts) > scope.length) + 1), starts.size]
+    runs = [(starts[i], starts[j - 1] + scope.length) for i, j in itertools.pairwise(breaks)]
+    edges = scope.recording.timeline.edges  # Windows can touch across a gap in time.
+    return [
+        run
+        for first, stop in runs
+        for run in itertools.pairwise([first, *edges[(first < edges) & (edges < stop)], stop])
+    ]
+
+
 def excerpt(
     scope: Scope,
     channels: Sequence[int],
@@ -37,15 +50,7 @@ def read_stretches(
 ) -> list[np.ndarray]:
     """The stretches of an `excerpt`, each (channel, time) and of its own length."""
     signal = scope.recording.signal.variable.isel({**(entry or {}), "channel": list(channels)})
-    leading, starts = signal.shape[:-2], scope.windows.starts
-    breaks = [0, *(np.flatnonzero(np.diff(starts) > scope.length) + 1), starts.size]
-    runs = [(starts[i], starts[j - 1] + scope.length) for i, j in itertools.pairwise(breaks)]
-    edges = scope.recording.timeline.edges  # Windows can touch across a gap in time.
-    runs = [
-        run
-        for first, stop in runs
-        for run in itertools.pairwise([first, *edges[(first < edges) & (edges < stop)], stop])
-    ]
+    leading, runs = signal.shape[:-2], unbroken_runs(scope)
     total = math.prod(leading) * sum(stop - first for first, stop in runs)
     longest = longest or (size if total <= size else size // _FEWEST_STRETCHES)
     pieces = [

@@ -1,6 +1,7 @@
 """Splitting windows or trials into groups, such as day and night, with one table for each."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from xdelay.core.channels import listing
 from xdelay.core.recording import label_array
+from xdelay.core.scope import Scope
 from xdelay.inference.table import POOLED
 
 Grouping: TypeAlias = str | ArrayLike | Callable[[xr.DataArray], ArrayLike]
@@ -33,6 +35,15 @@ def for_each_group(
     ]
     joined = xr.concat(tables, "group", coords="minimal", compat="override", join="exact")
     return joined.assign_coords(group=label_array(list(names)))
+
+
+def narrowed(scope: Scope, group: dict[Any, Any]) -> Scope:
+    """With only these windows or trials."""
+    if "window" in group and not scope.windows.precut:
+        starts = scope.windows.starts[group["window"]]
+        return replace(scope, windows=replace(scope.windows, starts=starts))
+    signal = scope.recording.signal.isel(group)
+    return replace(scope, recording=replace(scope.recording, signal=signal))
 
 
 def _labels(data: xr.DataArray, by: Grouping) -> xr.DataArray:

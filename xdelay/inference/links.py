@@ -9,9 +9,9 @@ from typing import Any, Literal
 import xarray as xr
 
 from xdelay.core.recording import Data
-from xdelay.core.scope import Options, Scope, make_scope
+from xdelay.core.scope import Options, make_scope
 from xdelay.inference.driver import check_settings, is_square, tabulate
-from xdelay.inference.groups import Grouping, for_each_group
+from xdelay.inference.groups import Grouping, for_each_group, narrowed
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.reading.pooling import overlap_of
 from xdelay.inference.survey import Survey
@@ -120,7 +120,7 @@ def links(
 
         def table_of(group: dict[Any, Any]) -> xr.Dataset:
             chosen = kind(result.isel(group, missing_dims="ignore"), placed, **options)
-            survey = Survey(_narrowed(whole, group), keywords.get("pool"))
+            survey = Survey(narrowed(whole, group), keywords.get("pool"))
             evidence, mirrored = chosen.from_recording(survey, keywords), None
             if kind.both_ways and not is_square(result):
                 mirrored = chosen.from_recording(survey.swapped(), keywords)
@@ -145,12 +145,3 @@ def _methods_help(indent: str) -> str:
 
 
 links.__doc__ = re.sub(r"( *){methods}", lambda found: _methods_help(found[1]), links.__doc__ or "")
-
-
-def _narrowed(scope: Scope, group: dict[Any, Any]) -> Scope:
-    """With only these windows or trials."""
-    if "window" in group and not scope.windows.precut:
-        starts = scope.windows.starts[group["window"]]
-        return replace(scope, windows=replace(scope.windows, starts=starts))
-    signal = scope.recording.signal.isel(group)
-    return replace(scope, recording=replace(scope.recording, signal=signal))

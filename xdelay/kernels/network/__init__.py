@@ -1,0 +1,1 @@
+"""The regressions behind `network`. docs/methods/network.md derives them."""
