@@ -58,6 +58,17 @@ def links(recording, settings, method, **keywords):
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", xdelay.ShortWindowWarning)
         table = xdelay.links(recording, method, ALPHA, **keywords)
+    return both_directions(table, caught)
+
+
+def network(recording, settings):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        table = xdelay.network(recording, settings.max_delay, ALPHA)
+    return both_directions(table, caught)
+
+
+def both_directions(table, caught):
     return {"warnings": [str(warning.message) for warning in caught]} | {
         name: {field: table[field].sel(pair).item() for field in FIELDS}
         for name, pair in PAIRS.items()
@@ -72,6 +83,7 @@ METHODS = {
     "bins": lambda rec, s: links(rec, s, "te", estimator="bins"),
     "mit": lambda rec, s: links(rec, s, "mit", target_dim=s.target_dim),
     "reconstruction": lambda rec, s: links(rec, s, "reconstruction", **s.reconstruction),
+    "network": network,
     "ste3-auto": lambda rec, s: links(rec, s, "ste", m=3, **AUTO),
     "ksg-auto": lambda rec, s: links(rec, s, "te", target_dim=s.target_dim, **AUTO),
     "gaussian-auto": lambda rec, s: links(rec, s, "te", estimator="gaussian", target_dim=5, **AUTO),
