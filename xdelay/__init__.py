@@ -8,18 +8,23 @@ from xdelay.inference.delays import delays
 from xdelay.inference.links import links
 from xdelay.inference.network import network
 from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.results.arrival import arrival
+from xdelay.inference.results.contrast import contrast
 from xdelay.inference.results.directionality import directionality
 from xdelay.inference.results.events import leave_out
 from xdelay.inference.results.export import to_networkx
 from xdelay.inference.results.flow import group_flow, net_flow
 from xdelay.inference.results.graph import indirect_links
+from xdelay.inference.results.track import track
 from xdelay.io.annotations import read_annotations
 from xdelay.io.events import from_events
 from xdelay.io.mne_objects import from_mne
 from xdelay.io.opening import open_recording
+from xdelay.io.positions import set_positions
 from xdelay.io.store.reading import open_result
 from xdelay.io.store.writing import to_zarr
 from xdelay.measures.compare import compare
+from xdelay.measures.correlation import correlation
 from xdelay.measures.information import cgtr, mcmi
 from xdelay.measures.reconstruction import reconstruction
 from xdelay.measures.short_windows import ShortWindowWarning
@@ -40,11 +45,14 @@ __all__ = [
     "ShortWindowWarning",
     "__version__",
     "anomalies",
+    "arrival",
     "average_reference",
     "bandpass",
     "bipolar_reference",
     "cgtr",
     "compare",
+    "contrast",
+    "correlation",
     "delays",
     "diagnose",
     "directionality",
@@ -72,6 +80,7 @@ __all__ = [
     "read_annotations",
     "reconstruction",
     "recurrence",
+    "set_positions",
     "ste",
     "surrogate_values",
     "surrogates",
@@ -80,4 +89,5 @@ __all__ = [
     "te",
     "to_networkx",
     "to_zarr",
+    "track",
 ]

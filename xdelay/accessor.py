@@ -10,13 +10,18 @@ from xdelay.inference.delays import delays
 from xdelay.inference.links import links
 from xdelay.inference.network import network
 from xdelay.inference.nulls.surrogates import effective, surrogate_values, surrogates
+from xdelay.inference.results.arrival import arrival
+from xdelay.inference.results.contrast import contrast
 from xdelay.inference.results.directionality import directionality
 from xdelay.inference.results.events import leave_out
 from xdelay.inference.results.export import to_networkx
 from xdelay.inference.results.flow import group_flow, net_flow
 from xdelay.inference.results.graph import indirect_links
+from xdelay.inference.results.track import track
+from xdelay.io.positions import set_positions
 from xdelay.io.store.writing import to_zarr
 from xdelay.measures.compare import compare
+from xdelay.measures.correlation import correlation
 from xdelay.measures.information import cgtr, mcmi
 from xdelay.measures.reconstruction import reconstruction
 from xdelay.measures.state_space import interdependence, recurrence
@@ -60,6 +65,7 @@ class DelayAccessor:
     bandpass = _method(bandpass)
     notch = _method(notch)
     downsample = _method(downsample)
+    set_positions = _method(set_positions)
     anomalies = _method(anomalies)
 
     ste = _method(ste)
@@ -71,6 +77,7 @@ class DelayAccessor:
     permutation_entropy = _method(permutation_entropy)
     te = _method(te)
     mit = _method(mit)
+    correlation = _method(correlation)
     reconstruction = _method(reconstruction)
     interdependence = _method(interdependence)
     recurrence = _method(recurrence)
@@ -84,6 +91,9 @@ class DelayAccessor:
     directionality = _method(directionality)
     to_zarr = _method(to_zarr)
     delays = _method(delays)
+    track = _method(track)
+    arrival = _method(arrival)
+    contrast = _method(contrast)
     net_flow = _method(net_flow)
     group_flow = _method(group_flow)
     leave_out = _method(leave_out)

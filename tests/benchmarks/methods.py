@@ -1,4 +1,4 @@
-"""Every delay method, and cross-correlation, on every model system and on real EEG.
+"""Every delay method on every model system and on real EEG.
 
     XDELAY_TEST_DATA=FOLDER python tests/benchmarks/methods.py RESULTS.jsonl [--methods NAME ...]
 
@@ -16,10 +16,8 @@ import warnings
 from pathlib import Path
 
 import dask
-import numpy as np
 from methods_cases import CASES, Run
 from methods_tables import print_tables
-from scipy.fft import irfft, rfft
 
 import xdelay
 
@@ -29,27 +27,6 @@ ALPHA = 0.05
 AUTO = dict.fromkeys(["lag", "max_delay", "window"], "auto")
 PAIRS = {"xy": {"source": "x", "target": "y"}, "yx": {"source": "y", "target": "x"}}
 FIELDS = ("delay_samples", "link", "verdict", "p_value", "pattern")
-
-
-def cross_correlation(recording, settings):
-    """The lag of the largest absolute correlation. Its sign gives the direction.
-
-    The p-value ranks that maximum over the lags among the same maxima after circular shifts.
-    """
-    x, y = rfft(recording.values - recording.values.mean(axis=1, keepdims=True))
-    height = np.abs(irfft(x.conj() * y, recording.sizes["time"]))
-    lags = np.arange(-settings.max_delay, settings.max_delay + 1)
-    shifts = np.linspace(lags.size, height.size - lags.size, 199).astype(int)
-    best, by_chance = int(lags[height[lags].argmax()]), height[shifts[:, None] + lags].max(axis=1)
-    p_value = float(1 + (by_chance >= height[best]).sum()) / (1 + shifts.size)
-    return {
-        pair: {
-            "delay_samples": lag if lag >= 0 else math.nan,
-            "link": lag > 0 and p_value <= ALPHA,
-            "p_value": p_value,
-        }
-        for pair, lag in [("xy", best), ("yx", -best)]
-    }
 
 
 def links(recording, settings, method, **keywords):
@@ -87,7 +64,8 @@ METHODS = {
     "ste3-auto": lambda rec, s: links(rec, s, "ste", m=3, **AUTO),
     "ksg-auto": lambda rec, s: links(rec, s, "te", target_dim=s.target_dim, **AUTO),
     "gaussian-auto": lambda rec, s: links(rec, s, "te", estimator="gaussian", target_dim=5, **AUTO),
-    "correlation": cross_correlation,
+    "correlation": lambda rec, s: links(rec, s, "correlation"),
+    "whitened": lambda rec, s: links(rec, s, "correlation", whiten=True),
 }
 
 

@@ -13,6 +13,7 @@ from xdelay.inference import untested
 from xdelay.io.urls import reaching
 
 _COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "network", "plot"]
+_COMMANDS += ["correlation", "track", "arrival", "contrast"]
 
 
 class _Commands(click.Group):

@@ -5,7 +5,7 @@ from typing import Any
 import click
 import xarray as xr
 
-from xdelay.cli import options, reconstruction, ste, te
+from xdelay.cli import correlation, options, reconstruction, ste, te
 from xdelay.cli.chosen import chosen_lines
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
@@ -17,7 +17,13 @@ from xdelay.inference.links import links
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.results.graph import indirect_links
 
-_OPTIONS = [*ste.OPTIONS, *te.OPTIONS, *te.LINK_OPTIONS, *reconstruction.OPTIONS]
+_OPTIONS = [
+    *ste.OPTIONS,
+    *te.OPTIONS,
+    *te.LINK_OPTIONS,
+    *reconstruction.OPTIONS,
+    correlation.whiten,
+]
 _COMMON = [
     options.window,
     options.step,

@@ -80,6 +80,9 @@ max_delay = click.option(
 u = click.option("--u", type=DELAYS, help="Only these delays: 5,10,20 or 10..40 or 0..60..5.")
 given_channels = click.option("--given", type=NAMES, help="Condition on these channels.")
 pool = click.option("--pool", metavar="DIM", help="Estimate over this dimension, such as trial.")
+positions = click.option(
+    "--positions", metavar="FILE", help="A table of name, x, y [, z] or lon, lat; or 10-20."
+)
 min_valid = click.option(
     "--min-valid", type=float, help="Keep windows with this share of their samples.  [default: 1]"
 )

@@ -1,6 +1,5 @@
 """`xdelay plot`."""
 
-from pathlib import Path
 from typing import Any, get_args
 
 import click
@@ -8,12 +7,11 @@ import xarray as xr
 
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
-from xdelay.core.channels import listing
+from xdelay.cli.stored import events_option, open_stored, read_events, stored_options
 from xdelay.inference.results.directionality import directionality
-from xdelay.io.store.reading import open_result
+from xdelay.io.positions import set_positions
 from xdelay.plotting import canvas
-from xdelay.plotting.figure import Kind, fitting_kinds, plot
-from xdelay.plotting.found import is_table
+from xdelay.plotting.figure import Kind, fitting_kinds, is_several, plot
 from xdelay.plotting.narrowing import narrowed
 
 
@@ -23,15 +21,7 @@ from xdelay.plotting.narrowing import narrowed
 @click.option(
     "--kind", type=click.Choice(get_args(Kind)), help="The figure.  [default: the one that fits]"
 )
-@click.option("--source", type=options.NAMES, help="Only this source, or these.")
-@click.option("--target", type=options.NAMES, help="Only this target, or these.")
-@click.option("--var", metavar="NAME", help="Only this measure of a store that holds several.")
-@click.option(
-    "--select",
-    multiple=True,
-    metavar="DIM=LABEL",
-    help="Only this label along a dimension, as in tau1=1 (lags are in samples). Repeatable.",
-)
+@stored_options
 @click.option(
     "--directionality/--raw",
     "difference",
@@ -39,7 +29,8 @@ from xdelay.plotting.narrowing import narrowed
     help="Subtract the opposite direction, or not.  [default: only for a map]",
 )
 @click.option("--limits", type=(float, float), metavar="LOW HIGH", help="Range of the values.")
-@click.option("--partial", is_flag=True, help="Draw the finished part of an unfinished store.")
+@events_option
+@options.positions
 @cluster_options
 def command(
     store: str,
@@ -52,6 +43,8 @@ def command(
     difference: bool | None,
     limits: tuple[float, float] | None,
     partial: bool,
+    events: str | None,
+    positions: str | None,
 ) -> None:
     """Draw the result in STORE, which is a Zarr store or a NetCDF file.
 
@@ -59,52 +52,21 @@ def command(
     one --target, it gives that pair's map or profile.
     """
     canvas.prepare_file(output)
-    result = _open(store, partial, var)
-    for choice in select:
-        result = _selected(result, choice)
+    result = open_stored(store, partial, var, select)
+    if positions is not None:
+        result, kind = set_positions(result, positions), kind or "positions"
+    marks = None if events is None else read_events(events, result)
+    kind = kind or (None if events is None else "track")
     if difference is None:
         difference = _suits_directionality(result, kind, source, target)
-    if difference and isinstance(result, xr.Dataset) and not is_table(result):
+    if difference and is_several(result):
         result = xr.Dataset({name: directionality(values) for name, values in result.items()})
     elif difference:
         result = directionality(result)
-    canvas.save(plot(result, kind, source=source, target=target, limits=limits), output)
+    canvas.save(
+        plot(result, kind, source=source, target=target, limits=limits, events=marks), output
+    )
     click.echo(f"Wrote {output}")
-
-
-def _open(store: str, partial: bool, var: str | None) -> Any:
-    if Path(store).is_file():
-        if Path(store).suffix.lower() not in (".nc", ".nc4", ".cdf"):
-            raise ValueError(
-                f"{store} is no Zarr store or NetCDF file. If it is a recording, run `xdelay ste` "
-                "on it first, or `xdelay links --plot`."
-            )
-        opened = xr.open_dataset(store, engine="netcdf4", chunks="auto")
-        result = click.get_current_context().with_resource(opened)
-    else:
-        result = open_result(store, partial)
-    variables = {result.name: result} if isinstance(result, xr.DataArray) else dict(result.items())
-    if var is not None and var not in variables:
-        raise ValueError(f"--var {var} is none of the variables {listing(list(variables))}.")
-    if var is None and len(variables) > 1:
-        return result
-    return variables[var] if var else next(iter(variables.values()), result)
-
-
-def _selected(result: Any, choice: str) -> Any:
-    dim, _, text = choice.partition("=")
-    if dim not in result.dims or not text:
-        raise ValueError(
-            f"--select {choice} must be DIM=LABEL, with one of the dimensions "
-            f"{listing(list(result.dims))}."
-        )
-    labels = result.get_index(dim)
-    try:
-        label = float(text) if labels.dtype.kind in "iuf" else text
-        return result.isel({dim: labels.get_loc(label)})
-    except (KeyError, ValueError):
-        known = listing(labels.astype(str).tolist())
-        raise ValueError(f"--select {choice}: {dim} has only the labels {known}.") from None
 
 
 def _suits_directionality(

@@ -24,7 +24,7 @@ OPTIONS = [
         "--order",
         type=options.LENGTH,
         metavar="N|inf|auto",
-        help="Of the Volterra series.  [default: auto]",
+        help="Of the Volterra series, or of a correlation's --whiten.  [default: auto]",
     ),
     options.lag,
     click.option(

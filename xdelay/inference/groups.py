@@ -49,6 +49,14 @@ def narrowed(scope: Scope, group: dict[Any, Any]) -> Scope:
 def _labels(data: xr.DataArray, by: Grouping) -> xr.DataArray:
     if "group" in data.dims:
         raise ValueError("by= needs the name 'group' for itself: rename that dimension.")
+    labels = labels_by(data, by)
+    if labels.dims not in [(dim,) for dim in POOLED]:
+        raise ValueError("by= must give one label for each window, or for each trial.")
+    return labels
+
+
+def labels_by(data: xr.DataArray, by: Grouping) -> xr.DataArray:
+    """The labels that `by` stands for, along dimensions of `data`."""
     labels: Any = by
     if isinstance(by, str):
         try:
@@ -62,14 +70,16 @@ def _labels(data: xr.DataArray, by: Grouping) -> xr.DataArray:
         labels = by(data["window"])
     if not isinstance(labels, xr.DataArray) and np.ndim(labels) == 1:
         labels = xr.DataArray(np.asarray(labels), dims="window")
-    if not isinstance(labels, xr.DataArray) or labels.dims not in [(dim,) for dim in POOLED]:
+    if not isinstance(labels, xr.DataArray):
         raise ValueError("by= must give one label for each window, or for each trial.")
-    dim = labels.dims[0]
-    if labels.size != data.sizes.get(dim):
-        raise ValueError(
-            f"by= has {labels.size} labels, but there are {data.sizes.get(dim, 0)} {dim}s: give "
-            "one label for each."
-        )
-    if dim in labels.indexes and not labels.indexes[dim].equals(data.get_index(dim)):
-        raise ValueError(f"by= is labelled with other {dim}s than the data: select the same ones.")
+    for dim, size in labels.sizes.items():
+        if size != data.sizes.get(dim):
+            raise ValueError(
+                f"by= has {size} labels, but there are {data.sizes.get(dim, 0)} {dim}s: give one "
+                "label for each."
+            )
+        if dim in labels.indexes and not labels.indexes[dim].equals(data.get_index(dim)):
+            raise ValueError(
+                f"by= is labelled with other {dim}s than the data: select the same ones."
+            )
     return labels

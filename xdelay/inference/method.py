@@ -21,6 +21,7 @@ METHODS = {
     "te": "te.Transfer",
     "mit": "te.Momentary",
     "reconstruction": "reconstruction.Reconstruction",
+    "correlation": "correlation.Correlation",
 }
 EVIDENCE = 0.05  # The false discovery rate of `delays`.
 

@@ -27,6 +27,7 @@ from xdelay.io.mne_files import (
     slower_channels,
     stamps_of,
 )
+from xdelay.io.positions import mne_coordinates
 from xdelay.io.samples import Samples, unbroken
 from xdelay.io.source import Source, with_units
 
@@ -55,7 +56,7 @@ def from_mne(raw_or_epochs: Any, *, channels: Channels | None = None) -> xr.Data
     -------
     xarray.Dataset
         `signal(channel, time)` or `signal(trial, channel, time)`, in MNE's units (volts for EEG),
-        and the attribute `sampling_rate`.
+        and the attribute `sampling_rate`. A montage gives the coordinates `x`, `y` and `z`.
 
     Examples
     --------
@@ -98,6 +99,7 @@ def raw_source(raw: Any, channels: Channels | None, copy: bool = False) -> Sourc
         _units(raw, picks),
         rate,
         (raw.first_time or None) if origin is None else origin + offset,
+        coords=mne_coordinates(raw, picks),
     )
 
 
@@ -174,6 +176,7 @@ def _from_epochs(epochs: Any, channels: Channels | None) -> xr.Dataset:
     names = [epochs.ch_names[pick] for pick in picks]
     conditions = {code: name for name, code in epochs.event_id.items()}
     recording = make_recording(data, names, rate, start, leading_dims=["trial"])
+    recording = recording.assign_coords(mne_coordinates(epochs, picks))
     return with_units(recording, _units(epochs, picks)).assign_coords(
         trial=np.array(epochs.selection),
         condition=("trial", label_array([conditions.get(c, str(c)) for c in epochs.events[:, 2]])),

@@ -27,7 +27,7 @@ class Source:
     rate: float | None
     start: np.datetime64 | float | None
     times: np.ndarray | None = None
-    coords: Mapping[str, np.ndarray] = field(default_factory=dict)
+    coords: Mapping[str, np.ndarray | xr.Variable] = field(default_factory=dict)
 
     def at_rate(self, rate: float | None) -> "Source":
         """With the user's word for the rate, if there is one."""
@@ -55,7 +55,10 @@ class Source:
         recording = make_recording(data, self.channels, self.rate, start)
         if self.times is not None:
             recording = recording.drop_vars("time", errors="ignore").assign_coords(time=self.times)
-        coords = {name: ("channel", values) for name, values in self.coords.items()}
+        coords = {
+            name: v if isinstance(v, xr.Variable) else ("channel", v)
+            for name, v in self.coords.items()
+        }
         return with_units(recording.assign_coords(coords) if coords else recording, self.units)
 
 

@@ -19,7 +19,7 @@ Limits: TypeAlias = tuple[float, float] | None
 MISSING = "0.85"  # The grey of a cell without a value.
 _LONGEST_NAME = 28
 _DERIVED = ("directionality", "net_flow", "group_flow")
-_SIGNED = {*_DERIVED, "effective", "phase_direction", "event_delay"}
+_SIGNED = {*_DERIVED, "effective", "contrast", "correlation", "phase_direction", "event_delay"}
 
 
 def inches(ax: Axes) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def draw_flow(ax: Axes, flow: xr.DataArray, limits: canvas.Limits) -> None:
         ax.axvline(0, color="black", linewidth=0.6)
         ax.set(xlabel=label, xlim=limits)
     else:
-        edges, means = _over_time(ax, flow)
+        edges, means = over_time(ax, flow)
         colours = canvas.colours(means, signed, limits, share=0.995)
         rows = np.arange(len(channels) + 1) - 0.5
         canvas.colour_bar(ax, ax.pcolormesh(edges, rows, means, rasterized=True, **colours), label)
@@ -39,7 +39,7 @@ def draw_flow(ax: Axes, flow: xr.DataArray, limits: canvas.Limits) -> None:
 
 def draw_course(ax: Axes, course: xr.DataArray, limits: canvas.Limits) -> None:
     """`course` is computed, and has the dimension window and one source and target."""
-    edges, (means,) = _over_time(ax, course.expand_dims("row"))
+    edges, (means,) = over_time(ax, course.expand_dims("row"))
     ax.plot(edges[:-1] + np.diff(edges) / 2, means, marker=".", markersize=3, linewidth=1)
     if canvas.is_signed(course):
         ax.axhline(0, color="0.6", linewidth=0.6, zorder=0)
@@ -65,20 +65,24 @@ def draw_samples(ax: Axes, curves: xr.DataArray, count: int, limits: canvas.Limi
     ax.set(xlabel=label, ylabel=canvas.quantity(curves), ylim=limits)
 
 
-def _over_time(ax: Axes, rows: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
-    """Average (row, window) in even stretches of time, NaN in gaps, and label the time axis."""
-    starts, label = rows["window"].values, "window"
+def time_axis(ax: Axes, starts: np.ndarray) -> tuple[np.ndarray, float, str]:
+    """The windows' places on the x axis, the seconds in one unit of that axis, and its label."""
     if starts.dtype.kind == "M":
         from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 
-        starts, label, locator = date2num(starts), "clock time", AutoDateLocator()
+        locator = AutoDateLocator()
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    elif starts.dtype.kind in "fm":
+        return date2num(starts), 86400, "clock time"
+    if starts.dtype.kind in "fm":
         starts = starts / np.timedelta64(1, "s") if starts.dtype.kind == "m" else starts
         seconds, unit = canvas.time_unit(np.abs(starts).max())
-        starts, label = starts / seconds, f"time ({unit})"
-    elif starts.dtype.kind not in "iu":
-        starts = np.arange(starts.size)
+        return starts / seconds, seconds, f"time ({unit})"
+    return starts if starts.dtype.kind in "iu" else np.arange(starts.size), 1, "window"
+
+
+def over_time(ax: Axes, rows: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+    """Average (row, window) in even stretches of time, NaN in gaps, and label the time axis."""
+    starts, _, label = time_axis(ax, rows["window"].values)
     steps = np.diff(np.unique(starts))
     step = float(np.quantile(steps, 0.25, method="lower")) if steps.size else 1.0
     places = np.rint((starts - starts.min()) / step).astype(int)

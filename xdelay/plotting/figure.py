@@ -11,6 +11,9 @@ import xarray as xr
 
 from xdelay.core.channels import Channels, listing
 from xdelay.core.checks import check_choice
+from xdelay.inference.results.arrival import is_arrival
+from xdelay.inference.results.contrast import is_contrast
+from xdelay.inference.results.track import is_track
 from xdelay.inference.table import check_not_empty, has_sides
 from xdelay.plotting import canvas, sketches
 from xdelay.plotting.found import is_table
@@ -20,7 +23,18 @@ from xdelay.plotting.sketches import Request, Sketch
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Kind: TypeAlias = Literal["map", "profile", "matrix", "network", "flow", "course"]
+Kind: TypeAlias = Literal[
+    "map",
+    "profile",
+    "matrix",
+    "network",
+    "flow",
+    "course",
+    "track",
+    "positions",
+    "arrival",
+    "contrast",
+]
 
 _MOST_PANELS = 24
 _NEEDS = {
@@ -30,6 +44,10 @@ _NEEDS = {
     "network": "a table, or a scan over delays",
     "flow": "several pairs at one lag, as from .sel(tau1=1, tau2=1) or --select tau1=1 and tau2=1",
     "course": "one source and one target at one lag, and several windows",
+    "track": "a scan of ste, te, mit or correlation in several windows, or the result of track",
+    "positions": "a table, a net flow or arrival times, with positions from set_positions",
+    "arrival": "the result of arrival",
+    "contrast": "the result of contrast",
 }
 
 
@@ -43,6 +61,7 @@ def plot(
     surrogates: xr.DataArray | None = None,
     limits: tuple[float, float] | None = None,
     ax: Axes | Iterable[Axes] | None = None,
+    events: Any = None,
 ) -> Any:
     """Draw the figure that fits a result.
 
@@ -52,8 +71,9 @@ def plot(
     Parameters
     ----------
     result
-        Of a measure, `directionality`, `net_flow`, `delays` or `links`; or a Dataset of several
-        measures, which gives a panel for each, as does a table with a dimension `group`.
+        Of a measure, `directionality`, `net_flow`, `delays`, `links`, `track`, `arrival` or
+        `contrast`; or a Dataset of several measures, which gives a panel for each, as does a table
+        with a dimension `group`.
     kind
         By default the first of these that fits:
 
@@ -64,6 +84,10 @@ def plot(
         - "network": a table's links as arrows with their delays, and doubtful ones in grey.
         - "matrix": sources by targets. It shows the values, or the delays if there are lags.
         - "flow": the net flow of each channel over time, at one lag.
+        - "track": delay against time. For one pair, it lies over the evidence.
+        - "positions": arrival times, a net flow or links, where the channels are.
+        - "arrival": the channels in their order of arrival.
+        - "contrast": the difference, with its significant cells marked.
     source, target
         A channel or several. By default all.
     mark
@@ -75,6 +99,8 @@ def plot(
         The lowest and highest value of the colours, or of a curve's axis.
     ax
         The Matplotlib Axes to draw in, or one for each panel. By default those of a new figure.
+    events
+        To mark in a track, as `leave_out` takes them. A column `text` names them.
 
     Returns
     -------
@@ -93,7 +119,7 @@ def plot(
         check_choice("kind", kind, get_args(Kind))
     if not isinstance(mark, bool) and not is_table(mark):
         raise ValueError("mark must be True, False, or a table from delays or links.")
-    request = Request(source, target, mark, surrogates, _check_limits(limits))
+    request = Request(source, target, mark, surrogates, _check_limits(limits), events)
     parts = _panels(result)
     given = _check_axes(ax, len(parts))
     # Everything is checked and computed first, so that an error leaves no empty figure behind.
@@ -130,22 +156,29 @@ def _check_axes(ax: Any, count: int) -> list[Axes]:
     return given
 
 
+def is_several(result: Any) -> bool:
+    """Whether it is a Dataset of measures, and not one whose variables belong together."""
+    is_one = is_table(result) or is_arrival(result) or is_contrast(result)
+    return isinstance(result, xr.Dataset) and not is_one
+
+
 def _panels(result: Any) -> list[tuple[str, Any]]:
     """Each part of the result that gets its own axes, with its heading."""
     if not isinstance(result, xr.DataArray | xr.Dataset):
         raise ValueError(f"plot needs a result of xdelay, not a {type(result).__name__}.")
     check_not_empty(result)
     is_flow = "channel" in result.coords and not {"time", "source", "target"} & set(result.dims)
-    if not is_flow and not has_sides(result):
+    if not is_flow and not is_contrast(result) and not has_sides(result):
         raise ValueError(
             "plot needs a result with 'source' and 'target', or a net flow. From a recording, "
             "compute a measure first, as in rec.delay.ste().delay.plot()."
         )
     parts: list[tuple[Any, Any]] = [("", result)]
-    if isinstance(result, xr.Dataset) and not is_table(result):
+    dim = "quantity" if is_contrast(result) and "quantity" in result.dims else "group"
+    if is_several(result):
         parts = list(result.data_vars.items())
-    elif "group" in result.dims:
-        parts = [(name, result.isel(group=k)) for k, name in enumerate(result["group"].values)]
+    elif dim in result.dims:
+        parts = [(name, result.isel({dim: k})) for k, name in enumerate(result[dim].values)]
     if not 1 <= len(parts) <= _MOST_PANELS:
         raise ValueError(
             f"There are {len(parts)} variables or groups to draw: select 1 to {_MOST_PANELS}."
@@ -154,11 +187,21 @@ def _panels(result: Any) -> list[tuple[str, Any]]:
 
 
 def _sketch(result: Any, kind: str | None, request: Request) -> Sketch:
-    if not has_sides(result):
-        fitting, kind = ["flow"], kind or "flow"
+    if is_contrast(result):
+        fitting = ["contrast"]
+    elif is_arrival(result):
+        fitting = [*["positions"] * ("speed" in result), "arrival"]
+    elif not has_sides(result):
+        fitting = ["flow", "positions"]
+    elif is_track(result):
+        fitting = ["track"]
     else:
         fitting = fitting_kinds(narrowed(result, request.source, request.target))
-        kind = kind or fitting[0]
+        fitting += ["track"] * (kind == "track" and not is_table(result))
+        fitting += ["positions"] * (kind == "positions" and bool({"network", "flow"} & {*fitting}))
+    kind = kind or fitting[0]
+    if request.events is not None and kind != "track":
+        raise ValueError("events= are marked in a track: give kind='track', or leave them out.")
     if kind not in fitting:
         raise ValueError(
             f"kind={kind!r} does not fit this result, as it needs {_NEEDS[kind]}. What fits is "

@@ -21,6 +21,16 @@ def narrowed(result: Labelled, source: Channels | None, target: Channels | None)
     return with_sides(result)
 
 
+def with_opposites(result: Labelled, source: Channels | None, target: Channels | None) -> Labelled:
+    """The chosen channels, as sources and as targets, as far as the result has them."""
+    chosen = narrowed(result, source, target)
+    channels = {label for side in SIDES for label in chosen[side].values.tolist()}
+    sources, targets = (np.atleast_1d(result[side].values).tolist() for side in SIDES)
+    return narrowed(
+        result, [c for c in sources if c in channels], [c for c in targets if c in channels]
+    )
+
+
 def scanned_lags(result: xr.DataArray) -> list[str]:
     return [dim for dim in LAGS if result.sizes.get(dim, 1) > 1]
 

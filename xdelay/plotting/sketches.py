@@ -11,9 +11,21 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels
+from xdelay.inference.results.arrival import is_arrival
 from xdelay.inference.results.flow import net_flow
+from xdelay.inference.results.track import is_track, track
 from xdelay.inference.table import LAGS, POOLED, SIDES, has_sides
-from xdelay.plotting import canvas, courses, maps, matrices, network, profiles
+from xdelay.plotting import (
+    canvas,
+    contrasts,
+    courses,
+    layouts,
+    maps,
+    matrices,
+    network,
+    profiles,
+    tracks,
+)
 from xdelay.plotting.found import Found, delays_in, found_in, is_table
 from xdelay.plotting.narrowing import (
     narrowed,
@@ -21,6 +33,7 @@ from xdelay.plotting.narrowing import (
     pooled,
     scanned_lags,
     scans_delays,
+    with_opposites,
     without_others,
 )
 
@@ -32,6 +45,7 @@ _PROFILES = {
     "te": "transfer entropy",
     "mit": "momentary information transfer",
     "reconstruction": "reconstruction error",
+    "correlation": "correlation",
 }
 _KEPT_BYTES = 2**27  # Up to this size, what is read for both values and marks is computed once.
 
@@ -44,6 +58,7 @@ class Request(NamedTuple):
     mark: bool | xr.Dataset
     surrogates: xr.DataArray | None
     limits: canvas.Limits
+    events: Any = None
 
 
 class Sketch(NamedTuple):
@@ -60,6 +75,11 @@ def takes_band(result: Any) -> bool:
 def _shows_delays(result: xr.DataArray) -> bool:
     scanned = scanned_lags(result)
     has_scan = "u" in scanned or ("tau2" in scanned and "tau1" in result.coords)
+    if (
+        result.attrs.get("measure") == "correlation"
+    ):  # It is read whole and as it is, or not at all.
+        has_scan = has_scan and "derived" not in result.attrs
+        has_scan = has_scan and 2 < result.sizes["u"] == result["u"].values[-1] + 1
     return has_scan and canvas.derived(result) != "group_flow"
 
 
@@ -86,11 +106,7 @@ def _both_ways(result: xr.DataArray, request: Request) -> xr.DataArray:
     without_others(chosen, {*SIDES, *LAGS, *POOLED})
     if result.attrs.get("measure") in ("te", "mit"):  # Their directions are read one by one.
         return chosen
-    channels = {label for side in SIDES for label in chosen[side].values.tolist()}
-    sources, targets = (np.atleast_1d(result[side].values).tolist() for side in SIDES)
-    result = narrowed(
-        result, [c for c in sources if c in channels], [c for c in targets if c in channels]
-    )
+    result = with_opposites(result, request.source, request.target)
     return result.expand_dims("tau1") if "tau1" in {*result.coords} - {*result.dims} else result
 
 
@@ -199,11 +215,16 @@ def _network(result: Any, request: Request) -> Sketch:
     return Sketch(partial(network.draw_network, table=table), (side, side + 0.9))
 
 
-def _flow(result: xr.DataArray, request: Request) -> Sketch:
+def _of_channels(result: Any, request: Request) -> Any:
     if has_sides(result):
-        result = net_flow(narrowed(result, request.source, request.target))
-    elif request.source is not None or request.target is not None:
-        raise ValueError("A net flow has no source or target: select with .sel(channel=...).")
+        return net_flow(narrowed(result, request.source, request.target))
+    if request.source is not None or request.target is not None:
+        raise ValueError("This result has no source or target: select with .sel(channel=...).")
+    return result
+
+
+def _flow(result: xr.DataArray, request: Request) -> Sketch:
+    result = _of_channels(result, request)
     result = result.expand_dims([dim for dim in ("channel", "window") if dim not in result.dims])
     flow = _computed(result, ("channel", "window"))
     size = (8, _side(flow["channel"].values, 3))
@@ -222,6 +243,57 @@ def _course(result: xr.DataArray, request: Request) -> Sketch:
     return Sketch(partial(courses.draw_course, course=course, limits=request.limits), (8, 3.2))
 
 
+def _track(result: Any, request: Request) -> Sketch:
+    if not is_track(result):
+        result = track(with_opposites(result, request.source, request.target))
+    chosen = narrowed(result, request.source, request.target)
+    chosen = without_others(chosen, (*SIDES, "window", "u")).compute()
+    if chosen.sizes.get("window", 1) < 2:
+        raise ValueError("A track is drawn over several windows: select no single one.")
+    marks = tracks.marks_of(chosen, request.events)
+    return Sketch(
+        partial(tracks.draw_track, track=chosen, marks=marks, limits=request.limits), (9, 4)
+    )
+
+
+def _positions(result: Any, request: Request) -> Sketch:
+    shown: Any
+    draw: Any
+    if has_sides(result) and (is_table(result) or scans_delays(result)):
+        shown, draw = _table(result, request), layouts.draw_links
+        channels = network.channels_of(shown)
+    else:
+        shown = _of_channels(result, request)
+        if is_arrival(shown):
+            shown, draw = without_others(shown, ["channel"]), layouts.draw_wave
+        else:
+            shown, draw = _computed(shown, ["channel"]), layouts.draw_values
+        channels = shown["channel"].values.tolist()
+    flat = layouts.flattened(shown, channels)
+    return Sketch(lambda ax: draw(ax, shown, flat, request.limits), (6.8, 6))
+
+
+def _arrival(result: xr.Dataset, request: Request) -> Sketch:
+    times = without_others(_of_channels(result, request), ["channel"])
+    draw = partial(layouts.draw_order, times=times, limits=request.limits)
+    return Sketch(draw, (6.4, _side(times["channel"].values, 3)))
+
+
+def _contrast(result: xr.Dataset, request: Request) -> Sketch:
+    if has_sides(result):
+        result = narrowed(result, request.source, request.target)
+    else:
+        result = _of_channels(result, request)
+    result = without_others(result, (*SIDES, *LAGS, "channel")).compute()
+    _computed(result["difference"], list(map(str, result.dims)))
+    rows, columns = (
+        _side(result[dim].values, 4.4) if dim in result.dims else 4.4
+        for dim in ("channel" if "channel" in result.dims else "source", "target")
+    )
+    draw = partial(contrasts.draw_contrast, contrast=result, limits=request.limits)
+    return Sketch(draw, (columns + 1.6, rows + 0.4))
+
+
 BY_KIND: dict[str, Callable[[Any, Request], Sketch]] = {
     "map": _map,
     "profile": _profile,
@@ -229,4 +301,8 @@ BY_KIND: dict[str, Callable[[Any, Request], Sketch]] = {
     "network": _network,
     "flow": _flow,
     "course": _course,
+    "track": _track,
+    "positions": _positions,
+    "arrival": _arrival,
+    "contrast": _contrast,
 }

@@ -108,6 +108,15 @@ def leave_out(
     return data.assign({name: _masked(data[name], dim, spans).variable for name in series})
 
 
+def event_spans(
+    result: xr.DataArray | xr.Dataset, events: Any, start: Any = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where the windows start, and where the events begin and end: in seconds, or else samples."""
+    labels = result["window"].values
+    scale = _Scale(labels.min(), result.attrs.get("sampling_rate"), start)
+    return scale.of(labels), *scale.intervals(events, 0, 0)
+
+
 class _Scale:
     """Times as plain numbers: seconds (for clock times, since `first`), or else samples."""
 

@@ -14,6 +14,7 @@ from xdelay.core.channels import listing
 from xdelay.core.plan import plans_in
 from xdelay.core.selectable import origin_of
 
+_POSITIONS = {f"{side}{axis}" for side in ("", "source_", "target_") for axis in "xyz"}
 _DATE = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+")
 
 
@@ -65,6 +66,8 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     ]
     causes = [change for change in settings if not change.startswith("dimensions ")]
     named = dict(wanted["labels"])
+    for name in _POSITIONS - stored["labels"].keys():  # Release 0.1.0 took none from MNE.
+        named.pop(name, None)
     if _same_dates(stored["labels"].get("window", ""), named.get("window", "")):
         named["window"] = stored["labels"]["window"]
     labels = [f"the coordinate {change}" for change in _changes(stored["labels"], named)]
