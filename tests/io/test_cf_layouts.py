@@ -130,8 +130,9 @@ def test_stations_without_times_are_not_joined(write):
         loaded(write(layout), dim="obs")
 
 
-def test_a_last_time_that_was_never_written(write):
-    times = np.append(np.arange(29.0), netCDF4.default_fillvals["f8"])
+@pytest.mark.parametrize(("dtype", "at"), [("f8", 29), ("i4", 29), ("f4", 9)])
+def test_a_time_that_was_never_written(write, dtype, at):
+    times = np.insert(np.arange(29, dtype=dtype), at, netCDF4.default_fillvals[dtype])
     with pytest.warns(UserWarning, match="1 sample.s. have no time"):
         recording = loaded(write({"time": ("time", times, HOURS), "a": ("time", X[0], {})}))
     assert_array_equal(recording.time, DATES[:29])

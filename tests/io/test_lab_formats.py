@@ -237,7 +237,8 @@ def test_neuroscan(tmp_path, recwarn, width, stated):
         for offset, value in [(19, number), (23, number**2), (59, 204.8), (71, 1)]:
             struct.pack_into("<f", header, at + offset, value)
     data = values.T.astype(f"<i{width}").tobytes()
-    (tmp_path / "x.cnt").write_bytes(header + data + struct.pack("<Bii", 2, 0, 0))
+    events = struct.pack("<BiiHBBi11x", 2, 19, 0, 1, 0, 0, len(header) + 30 * width)
+    (tmp_path / "x.cnt").write_bytes(header + data + events)
     assert_allclose(open_recording(tmp_path / "x.cnt").signal, values * 1e-6, rtol=1e-6)
     assert stated or f"like {8 * width} bits" in str(recwarn.pop().message)
 

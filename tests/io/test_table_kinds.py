@@ -137,6 +137,12 @@ def test_the_index_of_a_frame_is_its_time(tmp_path, name):
         )
 
 
+def test_what_read_csv_leaves_in_a_frame():
+    columns = {"time": [0, 1, np.nan, 2], " x": [4, 5, np.nan, 6], "Unnamed: 2": np.nan}
+    assert_array_equal(open_recording(pd.DataFrame(columns)).signal.sel(channel=["x"]), [[4, 5, 6]])
+    assert open_recording(pd.DataFrame(columns)[[" x", "Unnamed: 2"]]).signal.shape == (1, 4)
+
+
 def test_a_range_of_years_in_parquet_keeps_its_direction(tmp_path):
     frame = pd.DataFrame({"x": X[0, :40]}, pd.RangeIndex(1900, 1940, name="year"))
     frame[::-1].to_parquet(tmp_path / "t.parquet", row_group_size=16)
@@ -162,6 +168,15 @@ def test_a_column_of_trials(trials, tmp_path):
         assert_allclose(recording.time, TIMES, atol=1e-15)
         assert recording.trial.values.tolist() == [3, 4, 5, 6, 7, 8]
         assert recording.condition.values.tolist() == ["go", "stop"] * 3
+
+
+def test_the_table_that_mne_makes_of_epochs():
+    import mne
+
+    epochs = mne.EpochsArray(TRIALS, mne.create_info(2, 250, "misc"), tmin=-0.04, verbose="error")
+    recording = open_recording(epochs.to_data_frame(verbose="error").astype({"condition": int}))
+    assert_array_equal(recording.signal, TRIALS)
+    assert_allclose(recording.time, TIMES, atol=1e-15)
 
 
 def test_trials_without_times_or_under_another_name(trials):

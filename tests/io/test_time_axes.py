@@ -299,6 +299,13 @@ def test_business_days_are_consecutive(tmp_path):
         xdelay.ste(loaded(given), window=100)
 
 
+@pytest.mark.parametrize("zone", ["Asia/Tokyo", "Europe/London"])
+def test_business_days_at_local_midnight(tmp_path, zone):
+    dates = pd.bdate_range("2021-01-04", periods=100)
+    path = table(tmp_path / "t.csv", {"date": dates.tz_localize(zone)})
+    assert_array_equal(open_recording(path, business_days=True).time, dates)
+
+
 def test_a_long_pause_between_business_days_is_a_gap(tmp_path):
     dates = pd.bdate_range("2021-01-04", periods=230).delete(range(110, 130))
     recording = open_recording(table(tmp_path / "t.csv", {"date": dates}), business_days=True)

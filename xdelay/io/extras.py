@@ -2,6 +2,8 @@
 
 import importlib
 import logging
+import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -22,6 +24,9 @@ def library(module: str, name: str) -> Any:
     """The module that reads the file `name`."""
     package, extra = _PACKAGES[module.partition(".")[0]]
     try:
+        if module not in sys.modules:
+            with warnings.catch_warnings(action="ignore"):  # Of what they use that is deprecated.
+                importlib.import_module(module)
         return importlib.import_module(module)
     except ImportError as error:
         raise ValueError(

@@ -36,6 +36,9 @@ def on_business_days(recording: xr.Dataset) -> xr.Dataset:
     shorter, _ = _without_gaps(recording)
     dates = shorter["time"].values
     days = dates.astype("M8[D]")
+    nearest = (dates + np.timedelta64(12, "h")).astype("M8[D]")
+    if not np.is_busday(days).all() and np.is_busday(nearest).all():
+        days, dates = nearest, nearest.astype(dates.dtype)  # Midnight east of Greenwich, in UTC.
     if days.size < 2 or np.diff(days).min() != np.timedelta64(1, "D"):
         raise ValueError(
             "business_days=True is for one sample a day. For pauses in other recordings, give "

@@ -102,26 +102,21 @@ def _first_bytes(path: Path) -> bytes:
 
 def _read_neuroscan(mne: Any, path: Path, head: bytes) -> Any:
     """The header does not say whether samples have 16 bits or 32, and may misstate their count."""
-    count, (end, _, block) = (
-        struct.unpack_from("<H", head, 370)[0],
-        struct.unpack_from("<ifi", head, 886),
-    )
+    (count,) = struct.unpack_from("<H", head, 370)
+    end, _, block = struct.unpack_from("<ifi", head, 886)
     if end > path.stat().st_size:
         raise ValueError("it is cut short.")
+    start, stated = 900 + 75 * count, struct.unpack_from("<i", head, 864)[0]
+    bits = next((8 * width for width in (2, 4) if stated * count * width == end - start), None)
+    if bits is None:
+        data = head[start : end if end > 0 else None]
+        words = np.frombuffer(data, "<i4", len(data) // (4 * count) * count).astype(np.int64)
+        apart = count if block <= 1 else 1
+        # With two short samples in a word, the upper one makes most steps large.
+        bits = 32 if np.median(np.abs(words[apart:] - words[:-apart])) < 2**14 else 16
+        warn(f"The file size does not fit the header; the samples look like {bits} bits.")
     # MNE misplaces slices of a file that holds each channel in blocks.
-    options = {"preload": block > 1, "verbose": "warning"}
-    with suppress(RuntimeError):
-        return mne.io.read_raw_cnt(path, **options)
-    data = head[900 + 75 * count : end if end > 0 else None]
-    words = np.frombuffer(data, "<i4", len(data) // (4 * count) * count).astype(np.int64)
-    apart = count if block <= 1 else 1
-    # With two short samples in a word, the upper one makes most steps large.
-    bits = 32 if np.median(np.abs(words[apart:] - words[:-apart])) < 2**14 else 16
-    raw = mne.io.read_raw_cnt(path, data_format=f"int{bits}", **options)
-    warnings.warn(
-        f"The file size does not fit the header; the samples look like {bits} bits.", stacklevel=2
-    )
-    return raw
+    return mne.io.read_raw_cnt(path, data_format=f"int{bits}", preload=block > 1, verbose="warning")
 
 
 def _check_brainvision(header: Path, raw: Any) -> None:

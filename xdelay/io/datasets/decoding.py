@@ -114,6 +114,8 @@ def _mark_default_fill(raw: xr.Dataset) -> None:
         if dtype.kind in "iuf" and dtype.itemsize > 1 and np.isnan(declared):
             default = dtype.type(default_fillvals[dtype.str[1:]])
             is_label = name in raw.coords or " since " in str(variable.attrs.get("units"))
+            # A mark turns whole numbers into floats, so labels get one only if they need it.
+            is_label = is_label and dtype.kind != "f"
             if not is_label or (
                 variable.size and variable[(-1,) * variable.ndim].values == default
             ):

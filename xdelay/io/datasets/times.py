@@ -35,9 +35,7 @@ def with_times(
     A long, regular one is computed on demand. With `doubt`, guessed units get a warning.
     """
     (dim,), found = times.dims, time_name(key)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", FAR_DATES)
-        head = times[:_LONG].values
+    head = _read(times[:_LONG], name)
     scale, attrs = None, {k: times.attrs[k] for k in ["steps"] if k in times.attrs}
     if head.dtype.kind in "iuf":
         stated = times.attrs.get("counts") or times.attrs.get("units")
@@ -55,9 +53,7 @@ def with_times(
         raise ValueError(f"time_unit= is for numbers, and {name} has dates: leave it out.")
 
     def values(start: int, stop: int) -> np.ndarray:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", FAR_DATES)
-            return _meant(times[start:stop].values, scale, name)
+        return _meant(_read(times[start:stop], name), scale, name)
 
     evenly = scale is None or scale.form in ("seconds", "epoch")
     if evenly and times.size > _LONG and (clock := _regular(values, times.size)) is not None:
@@ -85,6 +81,18 @@ def with_times(
         step = float(np.median(np.diff(labels)))
         doubt_seconds(labels[0], 1 / step if step else 0, name, slow=False)
     return dataset.assign_coords({dim: (dim, labels, attrs)})
+
+
+def _read(times: xr.Variable, name: str) -> np.ndarray:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", FAR_DATES)
+            return times.values
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"{name} has times that are too large to be dates. If they stand for missing ones, "
+            "declare that value as the time's _FillValue."
+        ) from error
 
 
 def _meant(values: np.ndarray, scale: Scale | None, name: str) -> np.ndarray:

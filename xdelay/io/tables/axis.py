@@ -64,7 +64,8 @@ def _axis(time: TimeColumn, reading: Reading, name: str, rate_given: bool) -> Ax
         return _dated(replace(reading, origin=start), name, rate_given, scale.unit >= 3600)
     if isinstance(reading.origin, np.datetime64):
         return _dated(reading, name, rate_given, rounded=False)
-    found, runs = find_spacing(reading, name, rate_given or time.numbers_rows)
+    unit = "" if scale.form == "count" else " s"
+    found, runs = find_spacing(reading, name, rate_given or time.numbers_rows, unit)
     start = reading.origin * scale.unit.numerator / scale.unit.denominator
     if scale.form == "count":
         few = reading.count <= _MOST_STAMPS

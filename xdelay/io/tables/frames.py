@@ -1,6 +1,7 @@
 """Tables whose columns have types: DataFrames and Parquet files."""
 
 import functools
+import re
 import uuid
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -20,15 +21,17 @@ from xdelay.io.tables.layout import Layout, column_kind
 from xdelay.io.tables.rows import Rows, numbers
 from xdelay.io.tables.time_names import names_time, names_trials, time_name
 
+_UNNAMED = re.compile(r"^Unnamed: \d+$")  # As pandas calls a column without a heading.
+
 
 class FrameTable:
     """`name` stands in messages. An index counts as the first columns, if it says anything."""
 
     def __init__(self, frame: pd.DataFrame, name: str, decimal: str | None = None) -> None:
-        if frame.empty:
-            raise ValueError(f"{name} holds no rows of numbers, so it is no table of samples.")
         self.name, self.identity = name, f"{name} {uuid.uuid4()}"
         self.frame, headings, self.implied = _flat(frame)
+        if frame.empty or self.frame.empty:
+            raise ValueError(f"{name} holds no rows of numbers, so it is no table of samples.")
         units = ["s" if column.dtype.kind == "m" else "" for _, column in self.frame.items()]
         head = self.frame.iloc[: max(3, 20_000 // len(headings))]
         cells = [[_text(value) for value in _plain(column)] for _, column in head.items()]
@@ -116,7 +119,8 @@ def _flat(frame: pd.DataFrame, width: int | None = None) -> tuple[pd.DataFrame, 
 
     `width` is what came of another part of the same table.
     """
-    headings = [" ".join(map(str, c)).strip() if isinstance(c, tuple) else str(c) for c in frame]
+    headings = [(" ".join(map(str, c)) if isinstance(c, tuple) else str(c)).strip() for c in frame]
+    headings = [_UNNAMED.sub("", heading) for heading in headings]
     index, implied = frame.index, False
     levels = [pd.Series(index.get_level_values(n)) for n in range(index.nlevels)]
     names = ["" if name is None else str(name) for name in index.names]
@@ -131,7 +135,10 @@ def _flat(frame: pd.DataFrame, width: int | None = None) -> tuple[pd.DataFrame, 
             names, implied = ["time" if index.dtype.kind == "f" and not names[0] else "index"], True
     names = [n or "time" * (v.dtype.kind == "m") for n, v in zip(names, levels, strict=True)]
     columns = [*levels, *(column.reset_index(drop=True) for _, column in frame.items())]
-    return pd.DataFrame(dict(enumerate(columns)), copy=False), [*names, *headings], implied
+    flat = pd.DataFrame(dict(enumerate(columns)), copy=False)
+    if any(map(names_time, headings)) and (empty := flat.isna().all(axis=1)).any():
+        flat = flat[~empty]  # Rows that lack even their time are no samples.
+    return flat, [*names, *headings], implied
 
 
 def _known(heading: str) -> bool:

@@ -25,7 +25,9 @@ class _Steps:
     resolution: float = 0.0
 
 
-def find_spacing(reading: Reading, name: str, rate_given: bool) -> tuple[float | None, np.ndarray]:
+def find_spacing(
+    reading: Reading, name: str, rate_given: bool, unit: str = " s"
+) -> tuple[float | None, np.ndarray]:
     """The rate, from the whole span of the stamps, and the runs between the gaps."""
     if reading.count < 2:
         return None, unbroken(reading.count)
@@ -49,13 +51,13 @@ def find_spacing(reading: Reading, name: str, rate_given: bool) -> tuple[float |
     bursts = pauses.size > max(5, reading.count / 100) and size > 11 * reading.count
     if ragged or bursts or spread > max(noise, reading.last / 100):
         if not rate_given:
-            why = f"they stray by {spread:.3g} s from one sample every {step:.3g} s"
+            why = f"they stray by {spread:.3g}{unit} from one sample every {step:.3g}{unit}"
             raise _uneven(name, "they come in short bursts" if bursts else why)
         return _only_long_pauses(reading, name)
     if spread > noise and not rate_given:
         warnings.warn(
-            f"{name}: the time stamps stray by up to {spread:.3g} s from even steps of "
-            f"{step:.6g} s. The samples are taken as evenly spaced.",
+            f"{name}: the time stamps stray by up to {spread:.3g}{unit} from even steps of "
+            f"{step:.6g}{unit}. The samples are taken as evenly spaced.",
             stacklevel=2,
         )
     tolerance = ticks[1] if ticks else spread / reading.last

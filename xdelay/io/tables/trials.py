@@ -17,7 +17,7 @@ from xdelay.io.tables.scanning import Scan, add_stamps, candidates
 from xdelay.io.tables.stamps import Reading, date_formats
 from xdelay.io.tables.table import Table
 from xdelay.io.tables.time_column import TimeColumn, chosen_column
-from xdelay.io.tables.time_names import names_trials
+from xdelay.io.tables.time_names import names_places, names_trials
 from xdelay.io.trials import stack_trials
 
 _TAKEN = ("trial", "channel", "time", "signal", "unit", "window", "source", "target")
@@ -72,7 +72,9 @@ def read_trials(
     for other in [*others, *(c for c in free if channels is None and c not in others)]:
         codes, name = pd.factorize(frame[other])[0], layout.names[other].replace("/", " ")
         constant = all((codes[trial] == codes[trial[0]]).all() for trial in trials)
-        if constant and (other in others or len(set(codes[firsts])) > 1):
+        # One number throughout is a dead channel, unless its name says otherwise.
+        label = other in others or name.lower() in ("condition", "event") or names_places(name)
+        if constant and (label or len(set(codes[firsts])) > 1):
             coords[f"trial_{name}" if name in _TAKEN else name] = _labels(frame[other].iloc[firsts])
             free = [c for c in free if c != other or channels is not None]
     labels = _labels(frame[column].iloc[firsts])
