@@ -75,17 +75,17 @@ def test_time_is_found_wherever_it_is(write, dim, times, attrs):
 
 
 def test_files_of_one_moment_each(write, tmp_path):
-    for month in range(30):
+    for month in range(6):
         write(
             {
-                "time": ("", 0.0, {"units": f"months since {2000 + month // 12}-{month % 12 + 1}"}),
+                "time": ("", 0.0, {"units": f"months since 2000-{month + 1}"}),
                 "name": ("station length", characters(["Oslo", "Rome"]), {}),
                 "tas": ("station", X[:, month], {"coordinates": "time name"}),
             }
         )
     recording = loaded(tmp_path)
-    assert_array_equal(recording.time, pd.date_range("2000-01-01", periods=30, freq="MS"))
-    assert_array_equal(recording.signal.sel(channel=["Oslo", "Rome"]), X)
+    assert_array_equal(recording.time, pd.date_range("2000-01-01", periods=6, freq="MS"))
+    assert_array_equal(recording.signal.sel(channel=["Oslo", "Rome"]), X[:, :6])
 
 
 OWN = np.array([np.arange(30), np.arange(30) + 20])

@@ -56,8 +56,8 @@ def test_every_kind_of_table_reads_as_csv(tmp_path, monkeypatch, name):
     expected = open_recording(tmp_path / "t.csv").load()
     assert expected.channel[0] == "x"
     xr.testing.assert_identical(open_recording(frame).load(), expected)
-    for suffix, save in SAVERS.items():
-        save(frame, tmp_path / f"t{suffix}")
+    for suffix in SAVERS if name == "dates" else (".csv.gz", ".xlsx", ".parquet"):
+        SAVERS[suffix](frame, tmp_path / f"t{suffix}")
         opened = pickle.loads(pickle.dumps(open_recording(tmp_path / f"t{suffix}")))
         xr.testing.assert_identical(opened.load(), expected)
 

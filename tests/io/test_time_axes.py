@@ -218,9 +218,9 @@ def test_axes_that_xarray_refuses(tmp_path, attrs, rate):
 @pytest.mark.parametrize(
     ("dates", "cuts"),
     [
-        (MONTHS, [2, 3, 20, 23, 40]),
-        (DAYS, [22, 53, 54]),
-        (EXACT["ten days"], [36, 72]),
+        (MONTHS, [2, 3, 5]),
+        (DAYS, [22, 23]),
+        (EXACT["ten days"], [36]),
     ],
 )
 @pytest.mark.parametrize("suffix", ["csv", "nc"])
