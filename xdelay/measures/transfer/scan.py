@@ -13,6 +13,7 @@ from xdelay.measures.binning import to_bins
 from xdelay.measures.states import standardise
 
 _JITTER = 1e-8
+_SPARSEST = 64  # The linear scan computes every delay in its range, in less time than one in 64.
 _PERCENTAGES = (20, 25, 30, 35, 40)  # Of the autocorrelation time: the lags for Ragwitz to try.
 
 
@@ -201,7 +202,12 @@ def _scan_sources(
     # A channel's own past is no news to it while that lies in the state it is conditioned on.
     beyond = np.take(scan.u, fitting) > scan.horizon + scan.target_state[-1] + scan.symbol_span
     is_plain = scan.estimator == "gaussian" and scan.functional == "spo" and not scan.local
-    if is_plain and scan.source_dim == 1 and fitting.size and np.ptp(scan.u) < 8 * len(scan.u):
+    if (
+        is_plain
+        and scan.source_dim == 1
+        and fitting.size
+        and np.ptp(scan.u) < _SPARSEST * len(scan.u)
+    ):
         _scan_linear(values, terms, sources)
     for source, cells in zip(sources, values, strict=True):
         terms.series[1], places = source, fitting[beyond] if source is target else fitting
