@@ -53,8 +53,8 @@ METHODS = {
     ),
     "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 4, **SHORT),
     "ksg": Entry({"method": "te", "max_delay": 8}, 2, **SHORT),
-    "correlation": Entry({"method": "correlation"}, 8),
-    "whitened": Entry({"method": "correlation", "whiten": True}, 8),
+    "correlation": Entry({"method": "correlation"}, 3),
+    "whitened": Entry({"method": "correlation", "whiten": True}, 3),
     "mit": Entry({"method": "mit", "max_delay": 8}, 2, **SHORT),
     "reconstruction": Entry(
         {

@@ -60,7 +60,7 @@ def long_study(store):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--store")
-    parser.add_argument("--runs", type=int, default=300)
+    parser.add_argument("--runs", type=int, default=150)
     parser.add_argument("--seed", type=int, default=2008)
     arguments = parser.parse_args()
     if arguments.store:

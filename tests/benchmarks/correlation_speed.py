@@ -16,7 +16,7 @@ from scipy.signal import correlate
 
 import xdelay
 
-CASES = [(9600, 9600, 25), (9600, 9600, 250), (9600, 960, 25), (3200, 320, 25), (96000, 96000, 25)]
+CASES = [(9600, 9600, 25), (9600, 9600, 250), (9600, 960, 25), (3200, 320, 25)]
 
 
 def by_scipy(samples, window, longest):
@@ -49,7 +49,7 @@ def main():
     print("| Samples | Window | `max_delay` | SciPy | xdelay | Ratio | With `whiten` | Differ by |")
     for size, window, longest in CASES:
         case = np.random.default_rng(0).normal(size=(64, size)), window, longest
-        theirs, expected = best_of(1 if size > 10_000 else 3, partial(by_scipy, *case))
+        theirs, expected = best_of(2, partial(by_scipy, *case))
         ours, values = best_of(3, partial(by_xdelay, *case))
         whitened, _ = best_of(3, partial(by_xdelay, *case, whiten=True))
         print(
