@@ -21,7 +21,7 @@ from xdelay.inference.table import (
     make_table,
 )
 from xdelay.inference.untested import Causes, blame
-from xdelay.inference.verdicts import add_verdicts, echoes
+from xdelay.inference.verdicts import DOUBTS, add_verdicts, echoes
 from xdelay.kernels.network.selection import MOST_SOURCES
 
 _NO_LINK = Reading([], Delay(), 1.0)
@@ -130,10 +130,11 @@ def tabulate(
         gathered(template, readings, name) for name in ("p_value", "instantaneous", "sign")
     )
     table = add_significance(make_table(template, readings, **settings), p_value, mixed == 1, alpha)
-    doubts = {"echo": table["significant"].values & echoes(table)}
+    doubts = {doubt: np.zeros(template.shape, bool) for doubt in DOUBTS}
     for index, reading in readings.items():
         if reading.doubt:
-            if reading.doubt not in doubts:
-                doubts[reading.doubt] = np.zeros(template.shape, bool)
             doubts[reading.doubt][index] = True
+    # However strong, what mixing explains can have no echo.
+    unmixed = table["significant"] & ~doubts["instantaneous"] & ~doubts["mixing"]
+    doubts["echo"] = unmixed.values & echoes(table.assign(significant=unmixed))
     return add_verdicts(table, doubts, np.isnan(p_value), np.nan_to_num(sign))
