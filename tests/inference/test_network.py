@@ -166,6 +166,16 @@ def test_a_link_among_mixed_channels_stands_and_its_copies_do_not():
     assert ((table["verdict"] == "mixing") & (table["delay_samples"] == 9)).any()
 
 
+def test_mixing_that_noise_hides_from_the_residuals_is_no_link():
+    slow = lfilter([np.sqrt(1 - 0.95**2)], [1, -0.95], noise(2, 10_000))
+    table = xdelay.network(
+        recording([slow[0], slow[1] + 0.5 * slow[0]] + 2 * noise(2, 10_000, seed=1)), 10
+    )
+    assert table["significant"].any()
+    assert not table["instantaneous"].any()
+    assert not table["link"].any()
+
+
 def test_a_lead_of_a_fraction_of_a_sample_is_instantaneous():
     a, b = noise(2, 8000)
     table = xdelay.network(recording([a, 0.5 * b + a + 0.15 * late(a, 1)]), 5)

@@ -1,5 +1,6 @@
 """Significant links that mixing, or the other links, explain."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from xdelay.kernels.network.terms import Term
 # Set on the cases of tests/benchmarks/network_cases.py, with seeds below 100.
 _MIXED, _SURELY_MIXED = 0.1, 4.5  # A correlation of two residuals; and in standard errors.
 _ONE_WAY, _BEYOND_LEAKS = 4.0, 3.0  # In standard errors.
+# Mixed signals correlate at zero lag by these shares of the link, and of their value at its delay.
+_ALIKE, _AS_ALIKE = 0.75, 0.95
 _SKEW = 1 / 3  # Of the correlation at zero lag: what a lead of a sixth of a sample can make.
 _AT_ONCE = 2  # Mixing of smooth signals looks like delays up to this one.
 _FAINT_NATS, _FAINT_SHARE = 0.005, 0.02
@@ -37,10 +40,16 @@ def judge_mixing(
     """
     close = mixed | np.eye(len(mixed), dtype=bool)
     suspect = _exposed(links, close)
-    judged, verdicts = {(link.source, link.target): link for link in links}, {}
+    judged = {(link.source, link.target): link for link in links}
+    exposed = {(link.source, link.target) for link in suspect}
+    verdicts = {
+        pair: "instantaneous" if link.delay <= _AT_ONCE else "mixing"
+        for pair, link in judged.items()
+        if pair not in exposed and _is_mirrored(link, evidence)
+    }
     if not suspect:
-        return list(links), {}
-    reversal = Reversal(evidence.sample, evidence.lags.own)
+        return list(links), verdicts
+    reversal = evidence.reversal
     clearest = [_clearest(link, reversal) for link in suspect]
     standing: list[tuple[Term, int, float]] = []
     for link, term, (size, error) in sorted(clearest, key=lambda each: -each[2].size):
@@ -61,6 +70,21 @@ def judge_mixing(
         else:
             standing.append((term, link.target, size))
     return list(judged.values()), verdicts
+
+
+def _is_mirrored(link: Candidate, evidence: Evidence) -> bool:
+    """Noise can hide mixing from the residuals. The signals then agree best without any delay,
+    and the link is hardly larger forwards in time than backwards."""
+    if not isinstance(link.term, Term):
+        return False
+    sample = evidence.sample
+    target = sample.lagged(2 * link.target, 0) * sample.rows / sample.rows.sum()
+    now, later = (abs(target @ sample.lagged(2 * link.source, u)) for u in (0, link.delay))
+    own = math.sqrt(-math.expm1(-2 * link.strength))
+    if now < max(_ALIKE * own, _AS_ALIKE * later, _ONE_WAY / math.sqrt(sample.rows.sum())):
+        return False
+    size, error = evidence.reversal.asymmetry(link.term, link.target)
+    return size <= min(_ONE_WAY * error, own / 2)
 
 
 def _exposed(links: Sequence[Candidate], close: np.ndarray) -> list[Candidate]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from xdelay.inference.network.entry import Entry
 from xdelay.kernels.network.products import Extended, add_products
-from xdelay.kernels.network.reversal import NEAR
+from xdelay.kernels.network.reversal import NEAR, Reversal
 from xdelay.kernels.network.selection import ADMISSION
 from xdelay.kernels.network.strip import Lags, Piece, Strip
 from xdelay.kernels.network.terms import Product, Term
@@ -66,6 +66,10 @@ class Evidence:
     lags: Lags
     sample: Strip
     fits: list[Extended]
+
+    @cached_property
+    def reversal(self) -> Reversal:
+        return Reversal(self.sample, self.lags.own)
 
 
 def gather_evidence(entry: Entry, lags: Lags) -> Evidence:

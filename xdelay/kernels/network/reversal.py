@@ -4,6 +4,7 @@ If channels are instantaneous mixtures of independent signals, a before b covari
 before a (Haufe et al. 2013, NeuroImage 64, 120). That stays so under a filter that all share.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,10 +45,13 @@ class Reversal:
         self._series = series / np.linalg.norm(series, axis=1, keepdims=True).clip(1e-300)
         rows = np.flatnonzero(sample.rows)
         self._batches = rows[np.unique(np.arange(_BATCHES) * rows.size // _BATCHES)]
-        size = sample.rows.size
+
+    @cached_property
+    def alike(self) -> np.ndarray:
+        """[NEAR + u, a, b] is the correlation of a with b at u samples before."""
+        size = self._series.shape[1]
         ahead = [self._series[:, u:] @ self._series[:, : size - u].T for u in range(NEAR + 1)]
-        # [NEAR + u, a, b] is the correlation of a with b at u samples before.
-        self.alike = np.stack([*(matrix.T for matrix in ahead[:0:-1]), *ahead])
+        return np.stack([*(matrix.T for matrix in ahead[:0:-1]), *ahead])
 
     def asymmetry(self, term: Term, target: int) -> Asymmetry:
         """Its size is positive if the correlation is the larger one forwards."""
