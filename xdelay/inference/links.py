@@ -38,7 +38,7 @@ def links(
 
     Computes a measure, reads its delays as `delays` does, tests each pair against surrogates, and
     gives it a verdict. Select by `link`. With "reconstruction" the bounds are heuristic, and
-    without trials or `n_surrogates` there are no p-values and no correction over the pairs.
+    without trials, by default, there are no p-values and no correction over the pairs.
 
     Parameters
     ----------

@@ -22,12 +22,12 @@ _SURROGATE_WINDOWS = 12
 _BAND_DEVIATIONS = 2.58  # To either side, for 99%.
 _FEATURES = 10  # Of a typical state.
 _BOUNDS = "Heuristic: from the steepest descent to where the error levels. No confidence interval."
-_NO_P_VALUE = "Absent: the test compares 99% bootstrap bands. n_surrogates= gives a p-value."
+_NO_P_VALUE = "Absent: the test compares 99% bootstrap bands. surrogates='shift' gives one."
 _NO_CORRECTION = "Judged by bootstrap bands: no p-value, and no correction for the number of pairs."
 
 
 class Reconstruction(Method):
-    """Without trials, there are p-values only with `n_surrogates`."""
+    """Without trials, there are p-values only with `surrogates="shift"` or `n_surrogates`."""
 
     measure, both_ways = staticmethod(reconstruction), True
     surrogates: Surrogates | None = None
