@@ -3,7 +3,8 @@
     XDELAY_TEST_DATA=FOLDER python tests/benchmarks/calibration.py RESULTS.jsonl [--methods ...]
 
 Each run adds a line to RESULTS.jsonl, and runs that are there are skipped, so the benchmark can be
-stopped and resumed. The tests were tuned on seeds below 100; the default gives the docs' figures.
+stopped and resumed. The tails were fitted on other seeds than the default, which gives the docs'
+figures.
 """
 
 import argparse
@@ -109,7 +110,7 @@ def main():
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--nulls", nargs="+", choices=NULLS, default=list(NULLS))
     parser.add_argument("--runs", type=int, help="in place of each method's own number")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     arguments = parser.parse_args()
     path, seed, keys = arguments.results, arguments.seed, ("method", "null", "many", "run", "seed")
     records = [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []

@@ -70,10 +70,8 @@ class Survey:
         return facts
 
 
-def shared_lines(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray:
+def shared_lines(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """The frequencies of either channel that the other has too, or a harmonic of them."""
-    if one is None or other is None:
-        return np.empty(0)
     ratios = np.maximum(one[:, None], other) / np.minimum(one[:, None], other)
     related = (np.abs(ratios[..., None] / _HARMONICS - 1) < _SAME_LINE).any(axis=-1)
     return np.sort(np.concatenate([one[related.any(axis=1)], other[related.any(axis=0)]]))

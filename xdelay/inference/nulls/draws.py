@@ -194,7 +194,7 @@ def _rotations(
     turns = (np.arange(surrogates.count) + (source.turn - target.turn) % 1) / surrogates.count
     edge = surrogates.margin / surrogates.length
     shifts = np.rint(size * (edge + turns * (1 - 2 * edge))).astype(int)
-    wraps, lines = size - shifts, shared_lines(source.lines, target.lines)
+    wraps, lines = size - shifts, _lines_to_keep(source.lines, target.lines)
     if (lines := lines[lines * size >= _FEWEST_CYCLES]).size:
         shifts, wraps = _whole_cycles(shifts, lines, size), _whole_cycles(wraps, lines, size)
     is_plain = not seam and not missing.any()
@@ -215,6 +215,14 @@ def _rotations(
                 joints = np.flatnonzero(np.diff(times) != 1) + 1
                 row[np.minimum(joints[:, None] + np.arange(seam), size - 1)] = np.nan
         yield moved
+
+
+def _lines_to_keep(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray:
+    """The shared ones, or else any: a strong line finds one that is too weak to show alone."""
+    if one is None or other is None:
+        return np.empty(0)
+    shared = shared_lines(one, other)
+    return shared if shared.size else np.sort(np.concatenate([one, other]))
 
 
 def _is_missing(series: np.ndarray) -> np.ndarray:

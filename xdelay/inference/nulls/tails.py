@@ -17,7 +17,8 @@ MOST_SKEWNESS = math.sqrt(8)  # That of a single chi-square, which no sum of the
 
 # Fitted on the nulls of tests/benchmarks/calibration.py, so that each keeps its tails.
 _DOUBT = 3.0  # Over the root of the number of values: about the standard error of a skewness.
-_FREEDOM, _COST_OF_SKEWNESS = 0.7, 0.25  # Skewed values tell less about their variance.
+_FREEDOM = 0.7
+_COST_OF_SKEWNESS, _COST_IF_KNOWN = 0.25, 0.06  # Skewed values tell less about their variance.
 _MOST_IMPLIED = 2.0
 _HIDDEN, _HIDDEN_IF_SMOOTH = 2.0, 6.0
 
@@ -126,10 +127,10 @@ def null_from_draws(
         skewness /= math.sqrt(n_windows)
     measured = max(pool.cumulant(scores**3, 3).mean(), 0)
     bulk = min(max(skewness, measured), MOST_SKEWNESS)
-    freedom = _FREEDOM * size
-    if least_mean is None:
-        freedom /= 1 + _COST_OF_SKEWNESS * bulk**2 * n_batches
-    else:  # The mean of a chi-square tells its spread best, unless a shared signal has raised it.
+    cost = _COST_OF_SKEWNESS if least_mean is None else _COST_IF_KNOWN
+    freedom = _FREEDOM * size / (1 + cost * bulk**2 * n_batches)
+    if least_mean is not None:
+        # The mean of a chi-square tells its spread best, unless a shared signal has raised it.
         implied = min(level.mean() * skewness / 2, _MOST_IMPLIED * math.sqrt(variance))
         variance = max(variance, implied**2, (least_mean * skewness / 2) ** 2)
     if is_centred:

@@ -35,6 +35,7 @@ _FEWEST_FOR_PERMUTATION = 10
 # The most that a joint does, in standard deviations of one window, on the calibration benchmark's
 # bands and random walks in the shortest windows that are tested.
 _JOINT_LEVEL, _JOINT_SPREAD = 0.5, 1.35
+_LEAST_RATIO = 0.8  # A swelling that is lower beside the surrogates' is the noise of a slow signal.
 
 
 class Transfer(Scan):
@@ -174,7 +175,7 @@ def _as_loud_as_the_data(draws: np.ndarray, estimator: str) -> np.ndarray:
     of its squared logarithm, for a lognormal envelope. That bound replaces the swelling.
     """
     draws, factors = draws.copy(), np.maximum(draws[..., -1:], 1e-3)
-    ratios = factors[..., :1, :] / factors
+    ratios = np.maximum(factors[..., :1, :] / factors, _LEAST_RATIO)
     if estimator == "gaussian":
         draws *= ratios
     draws[..., -1] = 0
