@@ -57,6 +57,7 @@ def by_every_route(sources, target, n_symbols, tau1, tau2):
     if n_symbols <= 24:
         check("dense")
     check("vector")
+    gaps = (sources < 0).any()
     for largest_ranked, planes, diagonals in (1, True, True), (1, False, False), (255, True, False):
 
         def counters(n_planes, *_, largest_ranked=largest_ranked, planes=planes):
@@ -65,6 +66,7 @@ def by_every_route(sources, target, n_symbols, tau1, tau2):
         with (
             mock.patch.object(ste_vector, "choose_counters", counters),
             mock.patch.object(ste_vector, "diagonals_pay", return_value=diagonals),
+            mock.patch.object(ste_vector, "sliding_pays", return_value=planes or not gaps),
         ):
             check("vector")
     return grids
@@ -314,7 +316,7 @@ def test_weights_are_accurate_and_leave_room_for_sums(n):
 
 def test_single_cells_go_by_scalar_routes_and_grids_by_vectors():
     def cheapest(n_symbols, tau):
-        prices = route_seconds(5, 4096, n_symbols, tau, tau, gaps=False)
+        prices = route_seconds(5, 4096, n_symbols, tau, tau)
         return min(prices, key=prices.get)
 
     assert [cheapest(k, lags(1)) for k in (6, 120, 5040)] == ["dense", "sorted", "sorted"]

@@ -40,7 +40,7 @@ _on_arrays: Callable[[Any], Any] = intrinsic  # Untyped, as callers do not pass 
 def aligned_zeros(length: int, dtype: type[np.integer]) -> NDArray:
     """Zeros that begin on a cache line: a vector store that straddles two is much slower."""
     room = np.zeros(length + LANES, dtype=dtype)
-    skip = -room.ctypes.data % LANES // room.itemsize
+    skip = -room.__array_interface__["data"][0] % LANES // room.itemsize
     return room[skip : skip + length]
 
 
@@ -205,6 +205,15 @@ def tally(builder: Any, counts: Any, left: Any, right: Any) -> Any:
 def maximum(builder: Any, left: Any, right: Any) -> Any:
     """The larger value in each lane."""
     return call_llvm(builder, "umax", left.type, left, spread(builder, right, left.type))
+
+
+@_instruction(lambda vector, first: _BYTES)
+def one_hot(builder: Any, vector: Any, first: Any) -> Any:
+    """Bytes with the bit `vector - first` set, or with none where that is not from 0 to 7."""
+    place, each = builder.sub(vector, spread(builder, first, vector.type)), _lanes_of(8)
+    inside = builder.icmp_unsigned("<", place, vector.type(8))
+    bits = builder.shl(each(1), place if place.type == each else builder.trunc(place, each))
+    return builder.select(inside, bits, each(None))
 
 
 @_instruction(lambda vector: vector)

@@ -23,6 +23,7 @@ from xdelay.kernels.simd import (
     look_up,
     lowest_bit,
     maximum,
+    one_hot,
     store,
     tally,
     union,
@@ -37,6 +38,7 @@ _QUEUED_COUNTS = 32
 _TABLES = 4
 
 Four = tuple[Vector, Vector, Vector, Vector]
+Plane = tuple[Pointer, int, int | None]  # What `_row` needs to know.
 
 
 class Scratch(NamedTuple):
@@ -146,9 +148,10 @@ def _tally_four(counts: Vector, rows: Four, value: int) -> Vector:
 
 @subroutine
 def count_by_planes(
-    planes: Pointer,
+    rows: Pointer,
     n_planes: int,
     plane_length: int,
+    first_code: int | None,
     stride: int,
     samples: Pointer,
     starts: Pointer,
@@ -167,22 +170,25 @@ def count_by_planes(
     binary digit. A count below 16 never leaves that form, since its weight is a sum over the sets
     of digits that are all 1, and those sets are counted. A symbol that reaches 16 in some lane is
     unpacked, and its counts are looked up.
+
+    `rows` are the planes, or with a `first_code` the codes to make them from.
     """
     nothing = zeros(), zeros(), zeros(), zeros()
     with_2 = with_2_1 = zeros()
     with_4 = with_8 = with_8_4 = nothing
     n_queued = 0
     for plane in range(n_planes):
-        bits = advance(planes, plane * plane_length)
+        code = first_code if first_code is None else first_code + 8 * plane
+        bits = advance(rows, plane * plane_length), stride, code
         for group in range(first, last):
             size = sizes[group]
             members = advance(samples, starts[group])
             ones = twos = fours = eights = zeros()
             done = size & 1
             if done:
-                ones = load(bits, members[0] * stride)
+                ones = _row(*bits, members[0])
             while done < size & 15:
-                ones, carry = _add_rows(ones, bits, stride, members, done)
+                ones, carry = _add_rows(ones, bits, members, done)
                 twos, carry = twos ^ carry, twos & carry
                 fours, carry = fours ^ carry, fours & carry
                 eights = eights ^ carry
@@ -191,13 +197,9 @@ def count_by_planes(
                 overflowed = zeros()
                 n_carries = 0
                 while done < size:
-                    ones, twos, fours, a = _add_eight(
-                        ones, twos, fours, bits, stride, members, done
-                    )
+                    ones, twos, fours, a = _add_eight(ones, twos, fours, bits, members, done)
                     done += 8
-                    ones, twos, fours, b = _add_eight(
-                        ones, twos, fours, bits, stride, members, done
-                    )
+                    ones, twos, fours, b = _add_eight(ones, twos, fours, bits, members, done)
                     done += 8
                     eights, carry = _add(eights, a, b)
                     store(carries, n_carries * LANES, carry)
@@ -230,28 +232,33 @@ def count_by_planes(
 
 
 @inlined
+def _row(rows: Pointer, stride: int, first_code: int | None, i: int) -> Vector:
+    if first_code is None:
+        return load(rows, i * stride)
+    return one_hot(load(rows, i * stride), first_code)
+
+
+@inlined
 def _add(a: Vector, b: Vector, c: Vector) -> tuple[Vector, Vector]:
     """The sum and the carry of three bits, in every bit."""
     return a ^ b ^ c, a & b | (a | b) & c
 
 
 @inlined
-def _add_rows(
-    ones: Vector, bits: Pointer, stride: int, members: Pointer, k: int
-) -> tuple[Vector, Vector]:
-    return _add(ones, load(bits, members[k] * stride), load(bits, members[k + 1] * stride))
+def _add_rows(ones: Vector, bits: Plane, members: Pointer, k: int) -> tuple[Vector, Vector]:
+    return _add(ones, _row(*bits, members[k]), _row(*bits, members[k + 1]))
 
 
 @inlined
 def _add_eight(
-    ones: Vector, twos: Vector, fours: Vector, bits: Pointer, stride: int, members: Pointer, k: int
+    ones: Vector, twos: Vector, fours: Vector, bits: Plane, members: Pointer, k: int
 ) -> Four:
     """The three digits after rows k to k + 7, and the carry out of them."""
-    ones, a = _add_rows(ones, bits, stride, members, k)
-    ones, b = _add_rows(ones, bits, stride, members, k + 2)
+    ones, a = _add_rows(ones, bits, members, k)
+    ones, b = _add_rows(ones, bits, members, k + 2)
     twos, first = _add(twos, a, b)
-    ones, a = _add_rows(ones, bits, stride, members, k + 4)
-    ones, b = _add_rows(ones, bits, stride, members, k + 6)
+    ones, a = _add_rows(ones, bits, members, k + 4)
+    ones, b = _add_rows(ones, bits, members, k + 6)
     twos, second = _add(twos, a, b)
     fours, carry = _add(fours, first, second)
     return ones, twos, fours, carry

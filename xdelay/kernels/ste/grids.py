@@ -10,7 +10,7 @@ from xdelay.kernels.ste.weights import weights_for
 from xdelay.kernels.symbols import MISSING
 
 MOST_SYMBOLS = 2**15 - 1
-_LONGEST = 2**31 - 256  # Samples are numbered in 31 bits.
+_LONGEST = 2**30 - 256  # Twice the samples are numbered in 31 bits.
 _BATCH_BYTES = 2**26  # The recoded sources that are held at once, unless one alone takes more.
 
 
@@ -42,24 +42,15 @@ def ste_grids(
         )
     check_lags("tau1", tau1, least=1)
     check_lags("tau2", tau2, least=0)
-    source_gaps = check_symbols("sources", sources, n_symbols)
-    target_gaps = check_symbols("target", target, n_symbols)
+    check_symbols("sources", sources, n_symbols)
+    check_symbols("target", target, n_symbols)
 
     n = len(target)
     grids = np.full((len(sources), len(tau1), len(tau2)), np.nan)
     tau1, tau2 = tau1[: tau1.searchsorted(n)], tau2[: tau2.searchsorted(n)]
     reachable = grids[:, : len(tau1), : len(tau2)]
-    if reachable.size == 0:
-        return grids
-
-    if source_gaps and not target_gaps:
-        gaps = sources.min(axis=1) == MISSING
-        for chosen, has_gaps in (gaps, True), (~gaps, False):
-            part = reachable[chosen]
-            _fill(part, sources[chosen], target, n_symbols, tau1, tau2, has_gaps, route)
-            reachable[chosen] = part
-    else:
-        _fill(reachable, sources, target, n_symbols, tau1, tau2, target_gaps, route)
+    if reachable.size:
+        _fill(reachable, sources, target, n_symbols, tau1, tau2, route)
     return grids
 
 
@@ -69,8 +60,8 @@ def check_lags(name: str, lags: NDArray[np.integer], least: int) -> None:
         raise ValueError(f"{name} is {lags}; give increasing integers of at least {least}")
 
 
-def check_symbols(name: str, symbols: NDArray[np.integer], n_symbols: int) -> bool:
-    """Refuse symbols outside -1 to `n_symbols` - 1. Returns whether any is missing."""
+def check_symbols(name: str, symbols: NDArray[np.integer], n_symbols: int) -> None:
+    """Refuse symbols outside -1 to `n_symbols` - 1."""
     if not 1 <= n_symbols <= MOST_SYMBOLS:
         raise ValueError(f"n_symbols is {n_symbols}; give an integer from 1 to {MOST_SYMBOLS}")
     lowest, highest = int(symbols.min(initial=0)), int(symbols.max(initial=0))
@@ -79,7 +70,6 @@ def check_symbols(name: str, symbols: NDArray[np.integer], n_symbols: int) -> bo
             f"{name} holds the symbol {lowest if lowest < MISSING else highest}; with "
             f"n_symbols={n_symbols}, give symbols from 0 to {n_symbols - 1}, or -1 for missing"
         )
-    return lowest == MISSING
 
 
 def _unordered(lags: NDArray[np.integer]) -> bool:
@@ -99,24 +89,24 @@ def _fill(
     n_symbols: int,
     tau1: NDArray[np.int64],
     tau2: NDArray[np.int64],
-    gaps: bool,
     route: Route | None,
 ) -> None:
     n = len(target)
     bytes_per_source = int(n + tau1[-1] + tau2[-1]) * (3 + min(n_symbols // 8, MOST_PLANES))
     batch = max(_BATCH_BYTES // bytes_per_source, 1)
     if route is None:
-        prices = route_seconds(min(batch, len(sources)), n, n_symbols, tau1, tau2, gaps=gaps)
+        prices = route_seconds(min(batch, len(sources)), n, n_symbols, tau1, tau2)
         route = min(prices, key=prices.__getitem__)
     sums_of = {
         "dense": scalar.dense_sums,
         "sorted": scalar.sorted_sums,
-        "vector": vector.gapped_sums if gaps else vector.complete_sums,
+        "vector": vector.vector_sums,
     }[route]
     if route != "vector":
         batch = max(batch, len(sources))
     for first in range(0, len(sources), batch):
         sums, n_samples = sums_of(sources[first : first + batch], target, n_symbols, tau1, tau2)
         # Rounded weights can leave an exact zero slightly negative.
-        bits = np.maximum(sums, 0) * weights_for(n).unit
-        np.divide(bits, n_samples, out=grids[first : first + batch], where=n_samples > 0)
+        bits = np.maximum(sums, 0, out=sums).astype(np.float64)
+        bits *= weights_for(n).unit
+        np.divide(bits, np.where(n_samples, n_samples, np.nan), out=grids[first : first + batch])

@@ -6,11 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel, subroutine
-from xdelay.kernels.simd import LANES, equal_lanes, load, lowest_bit, pointer
+from xdelay.kernels.simd import LANES, advance, equal_lanes, load, lowest_bit, pointer
 from xdelay.kernels.ste.lanes import FIRST_CODE, Rows
+from xdelay.kernels.symbols import MISSING
 
 LARGE = 256
 """Groups are ordered by size up to this one; larger ones follow in any order."""
+
+
+class Sorted(NamedTuple):
+    """A series with its `order` and `bounds`, as `sort_by_symbol` gives them."""
+
+    symbols: NDArray[np.int16]
+    """Followed by missing ones, as far as any lag reaches."""
+    order: NDArray[np.int32]
+    bounds: NDArray[np.int32]
+    keys: NDArray[np.int32]
+    """The symbols in that order, in the upper half of a word."""
 
 
 class Groups(NamedTuple):
@@ -60,8 +72,26 @@ def find_rare(rows: Rows, n: int, rare: Rare) -> None:
 
 
 def room_for_groups(n: int, n_symbols: int) -> Groups:
-    lengths = n, n // 2, n // 2, LARGE + 1, n + 2 * LANES, n + 2, n_symbols + 1
+    places = 2 * (n + LANES)
+    lengths = places, n // 2, n // 2, LARGE + 1, places, n + 2, n_symbols + 1
     return Groups(*(np.empty(length, dtype=np.int32) for length in lengths))
+
+
+def sorted_series(symbols: NDArray[np.int16], n_symbols: int, longest_lag: int) -> Sorted:
+    n = len(symbols)
+    padded = np.full(n + longest_lag, MISSING, dtype=np.int16)
+    padded[:n] = symbols
+    order, keys = np.empty((2, n), dtype=np.int32)
+    series = Sorted(padded, order, np.empty(n_symbols + 1, dtype=np.int32), keys)
+    _sort(padded[:n], series)
+    return series
+
+
+@kernel
+def _sort(symbols: NDArray[np.int16], series: Sorted) -> None:
+    sort_by_symbol(symbols, series.order, series.bounds)
+    for k in range(len(symbols)):
+        series.keys[k] = pointer(symbols)[series.order[k]] << 16
 
 
 @subroutine
@@ -89,38 +119,28 @@ def sort_by_symbol(
 
 
 @subroutine
-def find_groups(
-    now: NDArray[np.int16],
-    now_bounds: NDArray[np.int32],
-    past: NDArray[np.int16],
-    past_order: NDArray[np.int32],
-    lag: int,
-    groups: Groups,
-) -> None:
+def find_groups(now: Sorted, past: Sorted, lag: int, groups: Groups) -> None:
     """Group the samples i by (now[i], past[i - lag]), leaving out those that lack either.
 
     The samples are already sorted by `past`, whatever the lag, so one stable pass by `now` sorts
     them by both.
     """
-    n = len(now)
-    samples, keys, cursor = pointer(groups.samples), pointer(groups.keys), pointer(groups.cursors)
-    now_at, past_at = pointer(now), pointer(past)
-    cursor[0] = 0
-    for y in range(1, len(now_bounds)):
-        cursor[y] = now_bounds[y - 1]
+    n = len(past.order)
+    samples, keys = pointer(groups.samples), pointer(groups.keys)
+    now_at, order, past_keys = pointer(now.symbols), pointer(past.order), pointer(past.keys)
+    cursor = advance(pointer(groups.cursors), 1)
+    groups.cursors[0] = n + 2 * LANES  # Those without a `now` go where nothing looks.
+    for symbol in range(len(now.bounds) - 1):
+        cursor[symbol] = now.bounds[symbol]
     # Places that no sample takes keep a key that no other place has.
     for place in range(n + 2 * LANES):
         keys[place] = ~place
-    for k in range(n):
-        j = past_order[k]
-        i = j + lag
-        if i < n:
-            y, y_past = now_at[i], past_at[j]
-            if y | y_past >= 0:
-                place = cursor[y + 1]
-                cursor[y + 1] = place + 1
-                samples[place] = i
-                keys[place] = y << 16 | y_past
+    for k in range(past.bounds[0], n):
+        i = order[k] + lag
+        y = now_at[i]
+        place = cursor[y]
+        cursor[y] = place + 1
+        samples[place], keys[place] = i, past_keys[k] | y
 
     # A group begins and ends where "same key as the next place" changes.
     edges = pointer(groups.edges)

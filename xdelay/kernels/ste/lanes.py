@@ -20,7 +20,7 @@ FIRST_CODE = 2
 """1 is unused, so `maximum(row, 1)` equals no other row where a symbol is absent."""
 MOST_PLANES = 64
 
-_PLANE_BYTES = 2**28
+_PLANE_BYTES = 2**21  # More would leave the cache, and are made from the codes as they are read.
 _CACHED_SOURCES = 6  # More than this many sources of a typical window overflow the L1 cache.
 
 
@@ -47,8 +47,10 @@ class Rows(NamedTuple):
     """Recoded sources in a `Layout`."""
 
     codes: NDArray[np.uint8 | np.uint16]
+    n_planes: int
+    """Of one-hot codes, eight to a byte: plane p holds codes 8p + 2 to 8p + 9. 0 if too many."""
     planes: NDArray[np.uint8]
-    """One-hot codes, eight to a byte: plane p holds codes 8p + 2 to 8p + 9. Empty if too many."""
+    """Empty unless they are worth keeping."""
     n_codes: int
     stride: int
     counts: NDArray[np.int32]
@@ -113,11 +115,12 @@ def rows_of(sources: NDArray[np.int16], n_symbols: int, layout: Layout) -> Rows:
     n_codes = _assign_codes(sources, np.empty(n_symbols + 1, dtype=np.int64), code_of, counts)
     length = layout.n_blocks * layout.block_length + LANES
     n_planes = max(-(-(n_codes - FIRST_CODE) // 8), 1)
-    if n_planes > MOST_PLANES or (n_planes > 3 and n_planes * length > _PLANE_BYTES):
-        n_planes = 0
+    n_planes *= n_planes <= MOST_PLANES
+    is_kept = n_planes == 1 or n_planes * layout.block_length <= _PLANE_BYTES
     rows = Rows(
         np.zeros(length, dtype=np.uint8 if n_codes <= 256 else np.uint16),
-        np.zeros((n_planes, length), dtype=np.uint8),
+        n_planes,
+        np.zeros((n_planes * is_kept, length), dtype=np.uint8),
         n_codes,
         layout.stride,
         counts,

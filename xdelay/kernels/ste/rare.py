@@ -44,14 +44,14 @@ def choose_rare(
 
     `largest_ranked` gives the largest group to rank beside a number of planes.
     """
-    n_planes = len(rows.planes)
+    n_planes = rows.n_planes
     counts = rows.counts[:, : 8 * n_planes]
     n_spans = min(len(tau2), int(tau2[-1] - tau2[0]) // LANES + 1)
     each = np.where(counts > BYTE, np.inf, counts * (4 + counts / 2)).sum(axis=0)
     from_plane = n_spans * (each[::-1].cumsum()[::-1][::8] + 500 * len(counts))
-    totals = from_plane + np.arange(n_planes) * (1.5 * n * n_vectors)
+    totals = from_plane + np.arange(n_planes) * (2.5 * n * n_vectors)
     kept = 1 + int(totals[1:].argmin())
-    if totals[kept] >= n_planes * 1.5 * n * n_vectors:
+    if totals[kept] >= n_planes * 2.5 * n * n_vectors:
         return NO_RARE
     sizes = counts[:, 8 * kept :].copy()
     times = np.empty(sizes.sum(), dtype=np.int32)
@@ -76,7 +76,7 @@ def rare_pays(
         plane = 2.0 * size + 20
         saved += size * (3 + code_bytes * size / 2) if group < small else n_planes * plane
         saved -= rare.n_planes * plane
-    return saved * n_vectors > (rare.price + len(groups.samples)) * (1 + (last - first) // _LABELS)
+    return saved * n_vectors > (rare.price + len(groups.edges)) * (1 + (last - first) // _LABELS)
 
 
 @subroutine
