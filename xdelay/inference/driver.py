@@ -141,15 +141,18 @@ def _correlate(
     spectra: dict[int, Spectra] = {}
     for entry in np.ndindex(survey.shape):
         spectra.clear()
+        pairs: dict[tuple[int, int], dict[tuple[int, ...], int]] = {}
         for row, column in np.argwhere(np.isfinite(delay[entry])):
-            index, pair = (*entry, row, column), (scope.sources[row], scope.targets[column])
-            for channel in set(pair) - spectra.keys():
+            index, source, target = (*entry, row, column), scope.sources[row], scope.targets[column]
+            signed = round(delay[index]) * (1 if source < target else -1)
+            pairs.setdefault((min(source, target), max(source, target)), {})[index] = signed
+        for (one, other), delays in pairs.items():
+            for channel in {one, other} - spectra.keys():
                 spectra[channel] = Spectra(survey.samples(entry)[channel], method.lag, by_trials)
-            shared = shared_lines(lines[*entry, pair[0]], lines[*entry, pair[1]])
-            slope, period[index] = sign_and_period(
-                spectra[pair[0]], spectra[pair[1]], round(delay[index]), shared.size > 0
-            )
-            sign[index] = sign[index] or slope
+            is_locked = shared_lines(lines[*entry, one], lines[*entry, other]).size > 0
+            found = sign_and_period(spectra[one], spectra[other], [*delays.values()], is_locked)
+            for index, (slope, cycle) in zip(delays, found, strict=True):
+                sign[index], period[index] = sign[index] or slope, cycle
 
 
 def _read_pairs(method: Method, evidence: np.ndarray, mirrored: np.ndarray | None) -> Readings:

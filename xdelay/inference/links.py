@@ -62,7 +62,8 @@ def links(
         are at least three.
     n_surrogates
         For each window; with trials, at most as many as there are other trials. By default a pair
-        gets about 24 in all, or 12 with the slow estimators, and at least one for each window.
+        gets about 24 in all (12 with the slow estimators, and as few as 8 for very long windows
+        of "ste"), and at least one for each window.
     **measure_keywords
         `window`, `step`, `sources`, `targets` and the other keywords of `Options`, and those of
         the method, which are listed under Notes. `lag`, `max_delay` and `window` can be "auto", as
@@ -110,6 +111,7 @@ def links(
         keywords["seed"] = seed
     alpha = check_share("alpha", alpha)
     settings = replace(settings, alpha=alpha, surrogates=surrogates, n_surrogates=n_surrogates)
+    settings = replace(settings, keeps_tau1=keywords.get("tau1") is not None)
     causes: Causes = {}
 
     def scan(keywords: dict[str, Any], share: float) -> xr.Dataset:

@@ -39,6 +39,7 @@ class Settings:
     share: float = 1.0  # Of the chance of error, where a scan is one of several.
     surrogates: str = "auto"
     n_surrogates: int | None = None
+    keeps_tau1: bool = False  # Whether the user listed its values.
 
 
 class Method(ABC):

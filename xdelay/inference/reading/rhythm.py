@@ -6,6 +6,7 @@ undiminished, period after period.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ _UNDIMINISHED = 0.8
 _NEARLY = 0.9  # The first repeat that is this high beside the best one is the period.
 _CLEAR = 4.0  # Standard deviations, for a correlation that chance does not explain.
 _FINE = 4  # Periods are sought in steps of this part of a sample.
+_TAPS = 64
 
 
 class Spectra:
@@ -46,18 +48,25 @@ class Spectra:
         """At lags up to half the length. Negative ones count from the end."""
         from scipy.fft import irfft
 
+        return np.asarray(irfft(spectrum, self.size) * self._weights)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
         lags = np.minimum(np.arange(self.size), self.size - np.arange(self.size))
         overlap = np.maximum(1 - lags / self.length, 0.5) * max(self.count, 1)
-        return np.where(2 * lags < self.length, irfft(spectrum, self.size) / overlap, 0)
+        return np.where(2 * lags < self.length, 1 / overlap, 0).astype(np.float32)
 
 
 def sign_and_period(
-    source: Spectra, target: Spectra, delay: int, is_locked: bool
-) -> tuple[int, float]:
-    """0 if the correlation is unclear; NaN without a period. `is_locked`: they share a line."""
-    if 2 * delay >= source.length:
-        return 0, math.nan
-    signs, periods = set(), []
+    source: Spectra, target: Spectra, delays: Sequence[int], is_locked: bool
+) -> list[tuple[int, float]]:
+    """At each of the `delays`, of which negative ones are the opposite direction's.
+
+    The sign is 0 if the correlation is unclear, and the period NaN without one. `is_locked`: the
+    two share a line.
+    """
+    signs: dict[int, set[int]] = {delay: set() for delay in delays}
+    periods: dict[int, list[float]] = {delay: [] for delay in delays}
     for view, (x, y) in enumerate(zip(source.views, target.views, strict=True)):
         if view == 2 and not is_locked:
             break
@@ -67,17 +76,18 @@ def sign_and_period(
         reach = source.length // 8 if math.isnan(period) else 2 * math.ceil(period)
         alike = source.autocorrelations[view][1:reach] @ target.autocorrelations[view][1:reach]
         clear = _CLEAR * math.sqrt(max(1 + 2 * alike, 1) / max(min(source.count, target.count), 1))
-        # A delay can be one sample off, which a far higher neighbour gives away.
-        beside = max(curve[[delay - 1, delay + 1]], key=abs)
-        slope = beside if abs(beside) > 1.5 * abs(curve[delay]) else curve[delay]
-        if view < 2 and abs(slope) > clear:
-            signs.add(int(np.sign(slope)))
-        if delay + 1.5 * period < source.length / 2:
-            near = delay + np.arange(-math.ceil(period / 2), math.ceil(period / 2) + 1)
-            is_real = is_locked or np.abs(curve[near]).max() > clear
-            if is_real and _repeated(curve, near, period) >= _UNDIMINISHED:
-                periods.append(period)
-    return signs.pop() if len(signs) == 1 else 0, max(periods, default=math.nan)
+        for delay in (delay for delay in signs if 2 * abs(delay) < source.length):
+            # A delay can be one sample off, which a far higher neighbour gives away.
+            beside = max(curve[[delay - 1, delay + 1]], key=abs)
+            slope = beside if abs(beside) > 1.5 * abs(curve[delay]) else curve[delay]
+            if view < 2 and abs(slope) > clear:
+                signs[delay].add(int(np.sign(slope)))
+            if abs(delay) + 1.5 * period < source.length / 2:
+                near = delay + np.arange(-math.ceil(period / 2), math.ceil(period / 2) + 1)
+                is_real = is_locked or np.abs(curve[near]).max() > clear
+                if is_real and _repeated(curve, near, period) >= _UNDIMINISHED:
+                    periods[delay].append(period)
+    return [(sum(signs[delay]), max(periods[delay], default=math.nan)) for delay in delays]
 
 
 def period_of(curve: np.ndarray) -> float:
@@ -120,10 +130,12 @@ def _repeated(curve: np.ndarray, near: np.ndarray, period: float) -> float:
 
     Fewer prove nothing: a two-way link has two, and a map that alternates has three or four.
     """
-    from scipy.fft import irfft, rfft, rfftfreq
-
     own, cycles = curve[near] - curve[near].mean(), np.array([-4, -3, -2, -1, 1, 2, 3, 4])
-    turns = np.exp(2j * np.pi * period * np.outer(cycles, rfftfreq(curve.size)))
-    moved = irfft(rfft(curve) * turns, curve.size)[:, near]
+    whole, part = np.divmod(period * cycles, 1)
+    # Between samples, the curve is interpolated by Lanczos' kernel.
+    taps = np.arange(-_TAPS, _TAPS + 1) - part[:, None]
+    kernels = np.sinc(taps) * np.sinc(taps / (_TAPS + 1))
+    around = np.arange(near[0] - _TAPS, near[-1] + _TAPS + 1) + whole.astype(int)[:, None]
+    moved = np.array(list(map(np.correlate, curve.take(around, mode="wrap"), kernels)))
     shares = np.maximum(moved @ own / max(own @ own, 1e-30), 0) ** (1 / np.abs(cycles))
     return float(max(shares[first : first + 4].min() for first in (0, 2, 4)))

@@ -1,59 +1,70 @@
 """The mutual information between a target's symbols and a source's earlier ones."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel
+from xdelay.kernels.simd import advance, pointer
+from xdelay.kernels.ste.groups import Sorted, sorted_series
+from xdelay.kernels.ste.weights import weights_for
+from xdelay.kernels.symbols import MISSING
+
+Integers = NDArray[np.int64]
 
 
-@kernel
 def lagged_information(
-    sources: np.ndarray, target: np.ndarray, n_symbols: int, lags: np.ndarray
-) -> np.ndarray:
+    sources: NDArray[np.int16], target: NDArray[np.int16], n_symbols: int, lags: Integers
+) -> NDArray[np.float64]:
     """I(target[i]; source[i - lag]) in bits, as (source, lag), for increasing `lags`.
 
     All lags use the i from the last lag on, so that they have the same bias. Negative symbols are
     missing; with nothing left the value is NaN.
     """
-    first, size = lags[-1], target.size
-    weights = np.zeros(size + 1)
-    for count in range(2, size + 1):
-        weights[count] = count * np.log2(count)
+    late, weights = target.copy(), weights_for(len(target))
+    late[: lags[-1]] = MISSING
+    sums, used = np.zeros((2, len(sources), len(lags)), dtype=np.int64)
+    joint, margin = np.zeros((2, len(lags), n_symbols + 1), dtype=np.int32)
+    series = sorted_series(late, n_symbols, 0)
+    _count(np.ascontiguousarray(sources), series, lags, weights.whole, joint, margin, sums, used)
+    return np.asarray((sums + weights.whole[used]) * weights.unit / np.where(used, used, np.nan))
 
-    # The samples, ordered by the target's symbol, so that one row of joint counts is enough.
-    ends = np.zeros(n_symbols + 1, np.int64)
-    for i in range(first, size):
-        if target[i] >= 0:
-            ends[target[i] + 1] += 1
-    for symbol in range(n_symbols):
-        ends[symbol + 1] += ends[symbol]
-    order, filled = np.empty(ends[-1], np.int64), ends.copy()
-    for i in range(first, size):
-        if target[i] >= 0:
-            order[filled[target[i]]] = i
-            filled[target[i]] += 1
 
-    values = np.empty((len(sources), lags.size))
-    # Missing symbols are counted in a last slot, which the index -1 reaches.
-    joint, margin = np.zeros(n_symbols + 1, np.int64), np.zeros(n_symbols + 1, np.int64)
+@kernel
+def _count(
+    sources: NDArray[np.int16],
+    target: Sorted,
+    lags: Integers,
+    weights: Integers,
+    joint: NDArray[np.int32],
+    margin: NDArray[np.int32],
+    sums: Integers,
+    used: Integers,
+) -> None:
+    """One target symbol at a time, so that a row of joint counts for each lag is enough.
+
+    Missing symbols are counted before the rest.
+    """
+    side, order, whole = joint.shape[1], pointer(target.order), pointer(weights)
+    counts, lag_at = advance(pointer(joint), 1), pointer(lags)
     for s in range(len(sources)):
-        source = sources[s]
-        for k in range(lags.size):
-            lag, total, used = lags[k], 0.0, 0
-            for symbol in range(n_symbols):
-                begin, end = ends[symbol], ends[symbol + 1]
-                for j in range(begin, end):
-                    joint[source[order[j] - lag]] += 1
-                present = end - begin - joint[-1]
-                joint[-1] = 0
-                for j in range(min(end - begin, n_symbols)):
-                    other = j if end - begin >= n_symbols else source[order[begin + j] - lag]
-                    total += weights[joint[other]]
-                    margin[other] += joint[other]
-                    joint[other] = 0
-                total -= weights[present]
-                used += present
-            for symbol in range(n_symbols):
-                total -= weights[margin[symbol]]
-                margin[symbol] = 0
-            values[s, k] = (total + weights[used]) / used
-    return values
+        x = advance(pointer(sources), s * sources.shape[1])
+        for symbol in range(side - 1):
+            begin, end = target.bounds[symbol], target.bounds[symbol + 1]
+            for place in range(begin, end):
+                i = order[place]
+                for k in range(len(lags)):
+                    counts[k * side + x[i - lag_at[k]]] += 1
+            for k in range(len(lags) if end > begin else 0):
+                row, present = advance(counts, k * side), end - begin - joint[k, 0]
+                row[-1] = 0
+                for j in range(min(end - begin, side - 1)):
+                    other = j if end - begin >= side - 1 else x[order[begin + j] - lag_at[k]]
+                    sums[s, k] += whole[row[other]]
+                    margin[k, other + 1] += row[other]
+                    row[other] = 0
+                sums[s, k] -= whole[present]
+                used[s, k] += present
+        for k in range(len(lags)):
+            for other in range(side):
+                sums[s, k] -= whole[margin[k, other]]
+                margin[k, other] = 0

@@ -22,15 +22,21 @@ from xdelay.inference.survey import Survey
 from xdelay.inference.table import Reading
 from xdelay.kernels.ste.cost import seconds_per_pair
 from xdelay.kernels.symbols import MISSING, symbolise
+from xdelay.measures.short_windows import samples_needed
 from xdelay.measures.symbolic import ste
 
 Lags: TypeAlias = tuple[tuple[int, ...], tuple[int, ...]]
 
-_SURROGATE_WINDOWS = 24  # By default each pair gets at least this many, and one for each window.
+# By default each pair gets surrogate windows with about so many samples in all, within the bounds
+# on their number, and at least one for each window.
+_SURROGATE_SAMPLES, _FEWEST_SURROGATES, _MOST_SURROGATES = 24 * 2**15, 8, 24
+# In a long window a link is a ridge, which a few values of tau1 show nearly as well as all do.
+_LONG_WINDOW, _SAMPLES_A_TRIPLE, _ROWS, _WORTH_THINNING = 4096, 8, 6, 4
 
 
 class Symbolic(Method):
-    """Ridges and diagonals of both directions' grids are read together."""
+    """Ridges and diagonals of both directions' grids are read together. A long window
+    with several surrogates is read from six values of `tau1`, unless those are given."""
 
     measure, both_ways = staticmethod(ste), True
 
@@ -62,16 +68,19 @@ class Symbolic(Method):
         """The grids are summarised where they are computed."""
         scope, settings = survey.scope, self.settings
         reach = self.u[-1] + (self.reader.m - 1) * self.lag // 2
+        enough = math.ceil(_SURROGATE_SAMPLES / scope.length)
         surrogates = plan_surrogates(
             self.result,
             scope,
             settings.seed,
             settings.surrogates,
             settings.n_surrogates,
-            enough=_SURROGATE_WINDOWS,
+            enough=int(np.clip(enough, _FEWEST_SURROGATES, _MOST_SURROGATES)),
             reach=reach,
             paired=True,
         )
+        if surrogates.count >= _WORTH_THINNING and not settings.keeps_tau1:
+            self._thin(scope.length)
         reader = self.reader = replace(self.reader, surrogates=surrogates)
         self.recorded |= surrogates.recorded
         n_symbols = math.factorial(reader.m)
@@ -93,6 +102,16 @@ class Symbolic(Method):
         if surrogates.steps:
             summaries = _by_pair_of_trials(summaries, surrogates.steps)
         return batch_sums(summaries, settings.overlap)
+
+    def _thin(self, length: int) -> None:
+        tau1, tau2 = self.lags
+        is_long = length >= max(_LONG_WINDOW, _SAMPLES_A_TRIPLE * samples_needed(self.reader.m))
+        if is_long and len(tau1) >= 2 * _ROWS:
+            rows = tuple(tau1[(2 * k + 1) * len(tau1) // (2 * _ROWS)] for k in range(_ROWS))
+            reader = replace(self.reader, model=grid_model(rows, tau2))
+            if np.array_equal(reader.scanned, self.u):
+                self.lags, self.reader = (rows, tau2), reader
+                self.recorded["tau1"] = list(rows)
 
     def read(self, forward: np.ndarray, backward: np.ndarray | None) -> dict[int, Reading]:
         if backward is not None:  # Opposite draws share their noise, as the data's grids do.
