@@ -218,7 +218,7 @@ def one_hot(builder: Any, vector: Any, first: Any) -> Any:
 
 @_instruction(lambda vector: vector)
 def count_bits(builder: Any, vector: Any) -> Any:
-    """The number of set bits in each lane."""
+    """The number of set bits in each lane, or in a word."""
     return call_llvm(builder, "ctpop", vector.type, vector)
 
 
@@ -239,7 +239,8 @@ def union(builder: Any, vector: Any) -> Any:
 @_instruction(lambda left, right: types.int64)
 def equal_lanes(builder: Any, left: Any, right: Any) -> Any:
     """A word whose bit k says whether the vectors agree in lane k."""
-    return builder.bitcast(builder.icmp_unsigned("==", left, right), ir.IntType(64))
+    equal = builder.icmp_unsigned("==", left, spread(builder, right, left.type))
+    return builder.bitcast(equal, ir.IntType(64))
 
 
 @_instruction(lambda word: types.int64)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xdelay.kernels.compilation import kernel
-from xdelay.kernels.simd import LANES, pointer
+from xdelay.kernels.simd import LANES, advance, load, one_hot, pointer, store
 
 ABSENT = 0
 """The code of missing values, of times outside the window, and of symbols that occur just once."""
@@ -172,15 +172,14 @@ def _interleave(
     block_length: int,
     rows: Rows,
 ) -> None:
-    codes, planes, stride = rows.codes, rows.planes, rows.stride
-    code_at, bits_at = pointer(codes), pointer(planes)
+    codes, stride, length = pointer(rows.codes), rows.stride, len(rows.codes)
     for s in range(len(sources)):
-        place = s // stride * block_length + before * stride + s % stride
-        rows.firsts[s] = place
+        rows.firsts[s] = s // stride * block_length + before * stride + s % stride
+        x, own = advance(pointer(sources), s * sources.shape[1]), advance(codes, rows.firsts[s])
+        code = advance(pointer(code_of), s * code_of.shape[1] + 1)
         for t in range(sources.shape[1]):
-            code = code_of[s, sources[s, t] + 1]
-            code_at[place] = code
-            if len(planes) and code != ABSENT:
-                bit = code - FIRST_CODE
-                bits_at[(bit >> 3) * len(codes) + place] = 1 << (bit & 7)
-            place += stride
+            own[t * stride] = code[x[t]]
+    for plane in range(len(rows.planes)):
+        for place in range(0, length - LANES, LANES):
+            bits = one_hot(load(codes, place), FIRST_CODE + 8 * plane)
+            store(pointer(rows.planes), plane * length + place, bits)
