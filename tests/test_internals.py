@@ -83,6 +83,14 @@ def test_if_dask_hides_the_plans_a_changed_input_is_still_noticed(tmp_path, monk
         xdelay.ste(second, max_delay=2).delay.to_zarr(tmp_path / "out.zarr")
 
 
+def test_if_dask_moves_its_tasks(edf, monkeypatch):
+    expected = xdelay.anomalies(xdelay.open_recording(edf), 30).compute()
+    monkeypatch.delattr("dask._task_spec.convert_legacy_graph")
+    plain = xdelay.anomalies(xdelay.open_recording(edf), 30)
+    monkeypatch.undo()
+    xr.testing.assert_identical(plain.compute(), expected)
+
+
 def test_if_numba_moves_its_target(monkeypatch):
     from xdelay.kernels import simd
 

@@ -30,15 +30,21 @@ def test_imports_point_one_way(layer):
     assert paths
     for path in paths:
         for package, *inner in imports(path):
-            if package == "xdelay":
+            if package == "xdelay" and (inner or layer != "accessor"):
                 assert inner[:1] in [[name] for name in LAYERS[LAYERS.index(layer) :]], path
             assert layer != "kernels" or package not in ("xarray", "dask"), path
 
 
 def test_importing_loads_nothing_heavy():
-    heavy = {"numba", "matplotlib", "distributed", "mne", "scipy.signal", "scipy.stats"}
+    heavy = {"numba", "matplotlib", "distributed", "mne", "scipy", "dask.array", "zarr"}
     program = f"import sys, xdelay; print(sorted({heavy} & sys.modules.keys()))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
+
+
+def test_the_list_of_commands_loads_none_of_them():
+    program = "import sys, xdelay.cli as c; c.cli(['--help'], standalone_mode=False)"
+    program += "; sys.exit('dask.array' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True, capture_output=True)
 
 
 def test_every_method_is_a_documented_function_of_the_same_name():
@@ -46,5 +52,5 @@ def test_every_method_is_a_documented_function_of_the_same_name():
     assert {"ste", "te", "links", "delays", "plot", "to_zarr"} <= methods.keys()
     for name, method in methods.items():
         assert name in xdelay.__all__
-        assert inspect.unwrap(method) is getattr(xdelay, name)
-        assert method.__doc__
+        assert inspect.unwrap(method) is inspect.unwrap(getattr(xdelay, name))
+        assert getattr(DelayAccessor, name).__doc__ == getattr(xdelay, name).__doc__ != ""

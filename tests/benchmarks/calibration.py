@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 SHORT = {"one": 800, "many": (1200, 200)}
 METHODS = {
     "ste3": Entry({"lag": 3}, 100),
-    "ste3-long": Entry({"lag": 3}, 10, 100_000, (15_000, 5000), 6),
+    "ste3-long": Entry({"lag": 3}, 4, 100_000, (15_000, 5000), 6),
     "ste5": Entry({"m": 5, "lag": 3}, 20),
     "gaussian": Entry({"method": "te", "estimator": "gaussian", "target_dim": 2}, 100),
     "ste3-auto": Entry({"lag": "auto", "max_delay": "auto"}, 3, many=(4800, "auto")),

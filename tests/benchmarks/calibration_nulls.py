@@ -33,7 +33,7 @@ def shifted_eeg(rng, k, n):
     """Channels of two people, each from another time, so that no two are less than 5 s apart."""
     from symbolic_accuracy import people
 
-    rows = []
+    rows, n = [], min(n, people()[0].shape[1])
     for person, count in zip(people(), (k // 2, k - k // 2), strict=True):
         starts = rng.integers(person.shape[1]) + person.shape[1] // count * np.arange(count)
         chosen = rng.choice(person, count, replace=False)

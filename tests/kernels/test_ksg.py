@@ -11,6 +11,7 @@ SAMPLES = {
     "normal": lambda rng, shape: rng.normal(size=shape),
     "exact ties": lambda rng, shape: rng.integers(6, size=shape).astype(float),
     "jittered ties": lambda rng, shape: rng.integers(4, size=shape) + rng.normal(0, 1e-8, shape),
+    "sparse counts": lambda rng, shape: rng.poisson(0.2, shape) + rng.normal(0, 1e-8, shape),
     "heavy tails": lambda rng, shape: rng.standard_cauchy(shape) ** 3,
     "a few levels wide": lambda rng, shape: np.where(
         rng.random(shape) < 0.01, 32_000, rng.uniform(0, 12, shape)

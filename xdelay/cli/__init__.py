@@ -1,5 +1,7 @@
 """The `xdelay` command. Each subcommand is the function `command` in a module of its name."""
 
+import atexit
+import gc
 import importlib
 import sys
 import warnings
@@ -9,11 +11,33 @@ from typing import Any
 import click
 
 from xdelay._version import __version__
-from xdelay.inference import untested
-from xdelay.io.urls import reaching
 
-_COMMANDS = ["demo", "info", "ste", "te", "reconstruction", "measures", "links", "network", "plot"]
-_COMMANDS += ["correlation", "track", "arrival", "contrast"]
+# Under their headings in the help, which lists them without importing them.
+_SECTIONS = {
+    "Start here": {
+        "report": "Analyse a recording, and write one page that explains the result.",
+        "info": "Describe a recording and what would mislead its analysis, or a store.",
+        "demo": "Find the delays in a simulated network.",
+    },
+    "Which channel drives which": {
+        "network": "The direct links and their delays, with nothing to tune.",
+        "links": "Test each pair, by a method of your choice.",
+        "arrival": "When a wave reaches each channel, how fast it goes, and where to.",
+    },
+    "Compute a measure into a store": {
+        "ste": "Delayed symbolic transfer entropy.",
+        "te": "Transfer entropy over a scan of delays.",
+        "correlation": "Cross-correlation over a scan of delays.",
+        "reconstruction": "Reconstruction-error graphs.",
+        "measures": "Several measures over the same windows.",
+    },
+    "Read a store": {
+        "plot": "Draw it.",
+        "track": "Follow each pair's delay through time.",
+        "contrast": "Test whether it differs between two conditions or groups.",
+    },
+}
+_COMMANDS = [name for section in _SECTIONS.values() for name in section]
 
 
 class _Commands(click.Group):
@@ -22,16 +46,28 @@ class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return _COMMANDS
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in _SECTIONS.items():
+            with formatter.section(heading):
+                formatter.write_dl(list(commands.items()))
+
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        return importlib.import_module(f"xdelay.cli.{cmd_name}").command
+        gc.disable()  # Imports make no garbage, and looking for it takes a tenth of their time.
+        try:
+            return importlib.import_module(f"xdelay.cli.{cmd_name}").command
+        finally:
+            gc.enable()
 
     def invoke(self, ctx: click.Context) -> Any:
+        from xdelay.core.warning import UNTESTED
+        from xdelay.io.urls import reaching
+
         try:
             with warnings.catch_warnings(), reaching("the storage"):
                 warnings.showwarning = _show_warning
-                warnings.filterwarnings("always", untested.WARNING)  # Part of the answer.
+                warnings.filterwarnings("always", UNTESTED)  # Part of the answer.
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise
@@ -61,4 +97,5 @@ def cli() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    atexit.register(gc.freeze)  # Spares a last collection, which takes a third of a second.
     cli.main(arguments, prog_name="xdelay")

@@ -11,8 +11,8 @@ from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.link_outputs import check_outputs, deliver, output_options
 from xdelay.cli.losses import report_lost_windows
-from xdelay.cli.progress import showing_progress
 from xdelay.core.engine import parameters_of
+from xdelay.core.progress import showing_progress
 from xdelay.inference.links import links
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.results.graph import indirect_links

@@ -9,7 +9,7 @@ from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.link_outputs import check_outputs, deliver, output_options
-from xdelay.cli.progress import showing_progress
+from xdelay.core.progress import showing_progress
 from xdelay.inference.network import network
 
 

@@ -72,7 +72,12 @@ class Plan:
         array = da.Array(graph, self._name, chunks, meta=np.empty((0,) * len(chunks), self.dtype))
         if self.measure.companions:
             array = da.map_blocks(
-                np.take, array, self.part, -1, drop_axis=array.ndim - 1, meta=array._meta.sum(-1)
+                np.take,
+                array,
+                self.part,
+                -1,
+                drop_axis=array.ndim - 1,
+                meta=np.empty(0, array.dtype),
             )
         return selectable(array, self)
 

@@ -1,7 +1,6 @@
-"""Running many tasks on whichever scheduler is active, with a progress bar."""
+"""Running many tasks on whichever scheduler is active."""
 
 import importlib.metadata
-import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -14,22 +13,8 @@ from dask.base import get_scheduler
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 from dask.system import CPU_COUNT
-from tqdm import tqdm
 
 from xdelay.core.tasks import installed_version
-
-
-def progress_bar(total: int, done: int = 0, shown: bool = True) -> tqdm:
-    """A bar on standard error. In a log file it takes a step every half minute."""
-    return tqdm(
-        total=total,
-        initial=done,
-        disable=not shown,
-        file=sys.stderr,
-        mininterval=0.2 if sys.stderr.isatty() else 30,
-        smoothing=0.02,
-        bar_format="{percentage:3.0f}%|{bar}| {n}/{total} [{elapsed}, {remaining} remaining]",
-    )
 
 
 def active_client() -> Any:

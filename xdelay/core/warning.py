@@ -4,6 +4,8 @@ import sys
 import warnings
 from pathlib import Path
 
+UNTESTED = ".* could not be tested"  # That warning, for filters.
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     package, level = str(Path(__file__).parents[1]), 1

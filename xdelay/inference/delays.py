@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xdelay.core.channels import listing
+from xdelay.core.progress import with_progress
 from xdelay.inference.driver import check_settings, is_square, tabulate
 from xdelay.inference.groups import Grouping, for_each_group
 from xdelay.inference.method import METHODS, method_named
@@ -14,6 +15,7 @@ from xdelay.inference.table import check_not_empty, has_sides, with_sides
 from xdelay.inference.untested import Causes, warn_of_untested
 
 
+@with_progress
 def delays(
     result: xr.DataArray,
     *,

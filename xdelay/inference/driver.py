@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.checks import check_flag, check_integer
+from xdelay.core.progress import counted
 from xdelay.core.warning import warn
 from xdelay.inference.method import EVIDENCE, Method, Settings
 from xdelay.inference.reading.rhythm import Spectra, sign_and_period
@@ -146,7 +147,7 @@ def _correlate(
             index, source, target = (*entry, row, column), scope.sources[row], scope.targets[column]
             signed = round(delay[index]) * (1 if source < target else -1)
             pairs.setdefault((min(source, target), max(source, target)), {})[index] = signed
-        for (one, other), delays in pairs.items():
+        for (one, other), delays in counted(pairs.items(), "Checking rhythms"):
             for channel in {one, other} - spectra.keys():
                 spectra[channel] = Spectra(survey.samples(entry)[channel], method.lag, by_trials)
             is_locked = shared_lines(lines[*entry, one], lines[*entry, other]).size > 0
@@ -157,7 +158,8 @@ def _correlate(
 
 def _read_pairs(method: Method, evidence: np.ndarray, mirrored: np.ndarray | None) -> Readings:
     readings = {}
-    for pair, opposite in _pairs(method.result, once=method.both_ways and mirrored is None):
+    pairs = list(_pairs(method.result, once=method.both_ways and mirrored is None))
+    for pair, opposite in counted(pairs, "Reading pairs"):
         for leading in np.ndindex(evidence.shape[1:-4]):
             forward, backward = evidence[:, *leading, *pair], None
             if mirrored is not None:

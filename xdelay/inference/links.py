@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
+from xdelay.core.progress import with_progress
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, make_scope
 from xdelay.inference.driver import check_settings, is_square, tabulate
@@ -20,6 +21,7 @@ from xdelay.inference.untested import Causes, warn_of_untested
 from xdelay.inference.widening import with_chosen_settings
 
 
+@with_progress
 def links(
     recording: Data,
     method: str = "ste",

@@ -17,7 +17,6 @@ from xdelay.inference.table import SIDES
 # windows that are used, and in each window that is to be rotated.
 FEWEST_TURNS, FEWEST_IN_WINDOW = 20, 2
 
-WARNING = ".* could not be tested"  # For filters.
 
 Causes: TypeAlias = dict[str, dict[Any, None]]  # For each cause with its remedy, the channels.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xdelay.inference import untested
+from xdelay.core.warning import UNTESTED
 from xdelay.inference.delays import delays
 from xdelay.inference.table import SIDES, with_sides
 from xdelay.plotting.canvas import time_unit
@@ -49,7 +49,7 @@ class Found:
 def delays_in(result: xr.DataArray, **keywords: Any) -> xr.Dataset:
     """`delays` without its warnings of what it cannot judge: the figure shows the values."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", untested.WARNING)
+        warnings.filterwarnings("ignore", UNTESTED)
         warnings.filterwarnings("ignore", "This result was averaged")
         return delays(result, **keywords)
 

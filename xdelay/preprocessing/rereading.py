@@ -3,7 +3,6 @@
 from typing import Any
 
 import dask.array as da
-from dask._task_spec import convert_legacy_graph
 from dask.base import tokenize
 from dask.graph_manipulation import checkpoint
 from dask.highlevelgraph import HighLevelGraph
@@ -15,6 +14,10 @@ def again_after(arrays: list[da.Array], first: da.Array) -> list[da.Array]:
 
     This is the job of `dask.graph_manipulation.bind`, which loses the keys inside `Task` objects.
     """
+    try:
+        from dask._task_spec import convert_legacy_graph
+    except ImportError:
+        return arrays  # The same values, which then wait in memory.
     gate, token = checkpoint(first), tokenize(first.name, [array.name for array in arrays])
     graph = dict(HighLevelGraph.merge(*(array.dask for array in arrays)))
     tasks = convert_legacy_graph(graph)  # Without what a cluster already holds.

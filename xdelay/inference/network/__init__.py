@@ -10,6 +10,7 @@ import xarray as xr
 from xdelay.core.channels import Channels, find_channels
 from xdelay.core.checks import check_flag, check_number, is_auto
 from xdelay.core.durations import Length, to_samples
+from xdelay.core.progress import with_progress
 from xdelay.core.recording import Data, Recording, as_recording
 from xdelay.core.scope import RecordingOptions
 from xdelay.core.windows import Windows, place_windows
@@ -20,6 +21,7 @@ from xdelay.preprocessing.scales import whole_scope
 _LABELLED_WINDOWS = 1000
 
 
+@with_progress
 def network(
     recording: Data,
     max_delay: Length | Literal["auto"] = "auto",

@@ -65,7 +65,7 @@ def batch_means(values: da.Array, overlap: float) -> np.ndarray:
     """Computed (batch, ..., feature): the means without NaN, and then how many each rests on."""
     values = values.rechunk({-1: -1})
     chunks = (*values.chunks[:-1], 2 * values.shape[-1])
-    both = values.map_blocks(_with_presence, chunks=chunks, meta=values._meta)
+    both = values.map_blocks(_with_presence, chunks=chunks, meta=np.empty(0, values.dtype))
     sums, counts = np.split(batch_sums(both, overlap), 2, axis=-1)
     return np.concatenate([sums / np.where(counts > 0, counts, np.nan), counts], axis=-1)
 

@@ -15,8 +15,9 @@ from xarray.indexes import PandasMultiIndex
 
 from xdelay.core.channels import listing
 from xdelay.core.checks import check_flag
+from xdelay.core.progress import progress_bar
 from xdelay.core.recording import label_array
-from xdelay.core.running import check_workers, progress_bar, run_tasks
+from xdelay.core.running import check_workers, run_tasks
 from xdelay.io.labels import without_encoding
 from xdelay.io.store import skeleton
 from xdelay.io.store.blocks import write_graph

@@ -7,6 +7,8 @@ distance d is c levels with |c - d * scale| < 1.001, and whatever that leaves op
 float64. So the counts are exactly those of the definition, in memory linear in the rows.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -29,6 +31,7 @@ _LEVELS = 32_000  # Across the widest column.
 _BARRED = 32_767  # The distance to padding, and to the rows in the Theiler window.
 _ALL_LANES = 2**LANES - 1
 _SLACK = 1.001  # One level for rounding down, and the rest for the error of float64.
+_FAINT, _MOST_STEPS = 1e-6, 100  # Of tied values: the least step between them, and their number.
 _ix = np.uintp  # An index without a sign spares the check for counting from the end.
 
 
@@ -54,22 +57,47 @@ class Ksg:
             return local
         if not np.array_equal(key := table[n_source + 1], self._sorted_by):
             self._sorted_by, self._order = key.copy(), np.argsort(key)
-        padded, lowest = -(-n_rows // LANES) * LANES, table.min()
-        scale = _LEVELS / max(table.max() - lowest, 1e-100)
+        padded, table = -(-n_rows // LANES) * LANES, np.ascontiguousarray(table)
         points, place = np.empty((n_rows, n_columns)), np.empty(n_rows, np.int64)
         levels, barred, distances = (aligned_zeros(n * padded, np.int16) for n in (n_columns, 1, 3))
         barred[n_rows:] = _BARRED
-        _arrange(np.ascontiguousarray(table), self._order, lowest, scale, points, place, levels)
-        _estimate(
-            points, levels, scale, self._order, place, times, barred, distances, n_source, self._k,
-            self._theiler, local,
-        )  # fmt: skip
+        for view, widest in [*_without_steps(table, key[self._order]), (table, np.inf)]:
+            lowest = view.min()
+            scale = _LEVELS / max(view.max() - lowest, 1e-100)
+            _arrange(table, view, self._order, lowest, scale, points, place, levels)
+            _estimate(
+                points, levels, scale, self._order, place, times, barred, distances, n_source,
+                self._k, self._theiler, widest, local,
+            )  # fmt: skip
         return local
+
+
+def _without_steps(
+    table: NDArray[np.float64], sorted_by: NDArray[np.float64]
+) -> Iterator[tuple[NDArray[np.float64], float]]:
+    """For tied values that only a faint noise tells apart, a view in which that noise shows.
+
+    The steps between the values are shrunk to a few times the noise. Distances up to the number
+    that comes with the view are kept, so it serves the rows whose neighbours are all tied to them.
+    """
+    least_step = (sorted_by[-1] - sorted_by[0]) / _LEVELS + _FAINT
+    if np.count_nonzero(np.diff(sorted_by) > least_step) > _MOST_STEPS:
+        return
+    view, numbers = np.empty_like(table), np.empty(table.shape, np.intp)
+    for column, ordered in enumerate(np.sort(table)):
+        firsts = ordered[np.diff(ordered, prepend=-np.inf) > least_step]
+        if len(firsts) > _MOST_STEPS:
+            return
+        numbers[column] = firsts.searchsorted(table[column], side="right") - 1
+        view[column] = table[column] - firsts[numbers[column]]
+    if 0 < (widest := view.max()) < least_step / 2:
+        yield view + 2.5 * widest * numbers, widest
 
 
 @kernel
 def _arrange(
     table: NDArray[np.float64],
+    view: NDArray[np.float64],
     order: NDArray[np.int64],
     lowest: float,
     scale: float,
@@ -77,12 +105,12 @@ def _arrange(
     place: NDArray[np.int64],
     levels: NDArray[np.int16],
 ) -> None:
-    """Fill in the sorted rows, each row's place there, and the levels (block, column, lane)."""
+    """Fill in the sorted rows, each row's place there, and `view`'s levels (block, column, lane)."""
     n_columns, n_rows = table.shape
     for i in range(n_rows):
         place[order[i]] = i
         for column in range(n_columns):
-            points[i, column] = value = table[column, order[i]]
+            points[i, column], value = table[column, order[i]], view[column, order[i]]
             at = (i // LANES * n_columns + column) * LANES + i % LANES
             levels[_ix(at)] = (value - lowest) * scale
 
@@ -100,8 +128,10 @@ def _estimate(
     n_source: int,
     k: int,
     theiler: int,
+    widest: float,
     local: NDArray[np.float64],
 ) -> None:
+    """Fill in the rows of `local` that are NaN, if their neighbours lie within `widest`."""
     # One function, since Numba would count references to the arrays at each call of a part.
     n_rows, n_columns = points.shape
     n_blocks, stride, first_z = len(barred) // LANES, n_columns * LANES, n_source + 1
@@ -136,6 +166,8 @@ def _estimate(
     doubts = np.empty(n_blocks + 1, np.int64)  # A block's number, above a mask of its lanes.
     for i in range(n_rows):
         row = order[i]
+        if not np.isnan(local[row]):
+            continue
         for other in range(start[row], stop[row]):
             barred[_ix(place[_ix(other)])] = _BARRED
         for column in range(n_columns):
@@ -208,7 +240,7 @@ def _estimate(
         # Fewer than `inner` levels is surely closer than eps, and `outer` or more is surely not.
         inner, outer = int(np.ceil(eps * scale - _SLACK)), int(eps * scale + _SLACK) + 1
         n_z = n_az = n_bz = n_doubts = 0
-        for block in range(left, right + 1):
+        for block in range(left, right + 1 if eps <= widest else left):
             at = 3 * block * LANES
             a, b = load(distances, at), load(distances, at + LANES)
             z = load(distances, at + 2 * LANES)
@@ -236,6 +268,7 @@ def _estimate(
             n_az += close_z & close_a
             n_bz += close_z & close_b
 
-        local[row] = harmonic[k - 1] + harmonic[n_z] - harmonic[n_az] - harmonic[n_bz]
+        if eps <= widest:
+            local[row] = harmonic[k - 1] + harmonic[n_z] - harmonic[n_az] - harmonic[n_bz]
         for other in range(start[row], stop[row]):
             barred[_ix(place[_ix(other)])] = 0

@@ -135,9 +135,8 @@ class _Terms:
                     self.tau2,
                     lambda kept: choose_counters(kept, rows.codes.itemsize, width)[0],
                 )
-        planes, first_code = rows.planes, None
-        if by_planes and not planes.size:
-            planes, first_code = rows.codes[None], FIRST_CODE
+        from_codes = by_planes and not rows.planes.size
+        planes, first_code = (rows.codes[None], FIRST_CODE) if from_codes else (rows.planes, None)
         _add_term(
             sums, sign, now, past, lags, rows, planes, first_code, vectors, largest_ranked,
             by_planes, rare, self.tau2, self.labels, weights_for(n), self.groups, self.scratch,

@@ -98,7 +98,7 @@ class Symbolic(Method):
             min_valid=self.parameters["min_valid"],
         )
         summaries = with_surrogates(survey, measure, surrogates)
-        summaries = summaries.map_blocks(np.nan_to_num, meta=summaries._meta)
+        summaries = summaries.map_blocks(np.nan_to_num, meta=np.empty(0))
         if surrogates.steps:
             summaries = _by_pair_of_trials(summaries, surrogates.steps)
         return batch_sums(summaries, settings.overlap)

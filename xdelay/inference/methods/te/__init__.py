@@ -95,7 +95,7 @@ class Transfer(Scan):
         seam = 0 if self.estimator == "correlation_sum" else self.reach
         notes = joint_choice(scope, measure)
         draws = with_surrogates(survey, widened, self.surrogates, seam=seam, **notes)
-        return draws.map_blocks(_as_loud_as_the_data, self.estimator, meta=draws._meta)
+        return draws.map_blocks(_as_loud_as_the_data, self.estimator, meta=np.empty(0, draws.dtype))
 
     def skewness(self) -> float | None:
         if self.least_mean is not None:

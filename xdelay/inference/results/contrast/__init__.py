@@ -15,6 +15,7 @@ from xdelay.core.checks import check_integer
 from xdelay.core.cutting import fill_backwards
 from xdelay.core.durations import Length
 from xdelay.core.engine import parameters_of
+from xdelay.core.progress import with_progress
 from xdelay.core.recording import label_array
 from xdelay.core.warning import warn
 from xdelay.inference.groups import Grouping
@@ -26,6 +27,7 @@ _TILE_VALUES = 2**21  # Means of units that are held at once.
 _SLAB_VALUES = 2**24  # Values of the result that are held at once.
 
 
+@with_progress
 def contrast(
     result: xr.DataArray | xr.Dataset,
     by: Grouping,

@@ -9,6 +9,7 @@ import xarray as xr
 from xdelay._version import __version__
 from xdelay.core.checks import check_flag
 from xdelay.core.engine import parameters_of
+from xdelay.core.progress import with_progress
 from xdelay.inference.reading.pooling import overlap_in
 from xdelay.inference.results.flow import mean_of_valid
 from xdelay.inference.table import (
@@ -24,6 +25,7 @@ _KEPT_BYTES = 2**27
 _NEAR, _ECHO = 2, 0.45  # As `Follower` has them.
 
 
+@with_progress
 def track(result: xr.DataArray, *, profiles: bool | None = None) -> xr.Dataset:
     """Each pair's delay in each window, following slow drifts and sudden jumps.
 
