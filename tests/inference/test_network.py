@@ -89,6 +89,20 @@ def test_a_band_limited_link_keeps_its_delay_over_a_noise_floor():
     assert named(xdelay.network(rec + 0.005 * noise(2, 6000), 30)) == {("a", "b"): 15}
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_link_with_two_delays_is_given_at_one_of_them(seed):
+    planted = [("a", "b", 6, 0.5), ("a", "b", 17, 0.5)]
+    recording = xdelay.systems.eeg_network("20min", ["a", "b"], planted, seed=seed)
+    assert xdelay.network(recording, 50)["delay_samples"].loc["a", "b"].item() in (6, 17)
+
+
+def test_a_profile_peaks_at_the_delay_with_the_information_of_a_gaussian_link():
+    a, b = np.random.default_rng(0).normal(size=(2, 20_000))
+    recording = xr.Dataset({"a": ("time", a), "b": ("time", b + np.roll(a, 4))})
+    profile = xdelay.network(recording, 9, profiles=True)["profile"].loc["a", "b"]
+    np.testing.assert_allclose(profile, (np.arange(1, 10) == 4) * np.log(2) / 2, atol=0.02)
+
+
 def test_a_link_at_the_last_delay_counts_and_one_beyond_it_is_an_edge():
     a, b = lfilter([1], [1, -0.9], noise(2, 3000))
     rec = recording([a, b + late(a, 10)])

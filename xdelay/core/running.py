@@ -27,6 +27,8 @@ def count_threads() -> int:
     """How many tasks can run at once."""
     if (client := active_client()) is not None:
         return max(1, sum(client.nthreads().values()))
+    if get_scheduler(cls=da.Array) is dask.get:
+        return 1
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 

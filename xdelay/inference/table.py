@@ -151,7 +151,7 @@ def make_table(
                 if name not in curves:
                     blank = False if curve.dtype == bool else np.nan
                     curves[name] = np.full((*shape, u.size), blank)
-                curves[name][index] = curve
+                curves[name][index][: curve.size] = curve[: u.size]
         table.coords["u"] = "u", u, samples
         if rate is not None:
             table.coords["u_seconds"] = "u", u / rate, seconds

@@ -35,6 +35,7 @@ def network(
     remove_shared: bool = True,
     confidence: float = 0.95,
     min_strength: float | None = None,
+    profiles: bool = False,
     **options: Unpack[RecordingOptions],
 ) -> xr.Dataset:
     """Which channel drives which directly, and how late. There is nothing to tune.
@@ -73,6 +74,9 @@ def network(
     min_strength
         In nats; a weaker link is "faint". By default the lesser of 0.005 and a fiftieth of the
         strongest link.
+    profiles
+        Add `profile`: the nats that the source adds at each delay `u`, given the other sources. It
+        is NaN for a pair that the search passed over.
 
     Returns
     -------
@@ -110,6 +114,7 @@ def network(
         check_share("alpha", alpha),
         check_share("confidence", confidence),
         None if min_strength is None else check_number("min_strength", min_strength, 0),
+        check_flag("profiles", profiles),
     )
     scope = replace(whole_scope(checked), windows=_windows(checked, window, by))
     table = study(scope, by, request)

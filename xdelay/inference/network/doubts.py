@@ -16,6 +16,7 @@ _ONE_WAY, _BEYOND_LEAKS = 4.0, 3.0  # In standard errors.
 _ALIKE, _AS_ALIKE = 0.75, 0.95
 _SKEW = 1 / 3  # Of the correlation at zero lag: what a lead of a sixth of a sample can make.
 _AT_ONCE = 2  # Mixing of smooth signals looks like delays up to this one.
+_CONFIDENCE = 0.95  # Of the delays that a chain may explain.
 _FAINT_NATS, _FAINT_SHARE = 0.005, 0.02
 
 Pair = tuple[int, int]
@@ -137,8 +138,9 @@ def indirect(links: Sequence[Candidate]) -> list[Pair]:
             for pair, way in [((link.source, last.source), 1), ((last.source, link.source), -1)]:
                 first = by_pair.get(pair)
                 if first and min(first.strength, last.strength) > 2 * link.strength:
-                    miss = abs(last.delay + way * first.delay - link.delay)
-                    if miss <= max(2, 0.2 * link.delay):
+                    delay = last.delay + way * first.delay
+                    is_near = abs(delay - link.delay) <= max(2, 0.2 * link.delay)
+                    if is_near or np.abs(link.plausible(_CONFIDENCE) - delay).min() <= 1:
                         return True
         return False
 

@@ -1,14 +1,18 @@
 """From an entry to the evidence for each link: selection, products, and the weighted test."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from xdelay.core.running import count_threads
 from xdelay.inference.network.entry import Entry
+from xdelay.kernels.blas import one_blas_thread
 from xdelay.kernels.network.products import Extended, add_products
 from xdelay.kernels.network.reversal import NEAR, Reversal
 from xdelay.kernels.network.selection import ADMISSION
@@ -17,12 +21,14 @@ from xdelay.kernels.network.terms import Product, Term
 from xdelay.kernels.network.weighted import Regression, Solution, shared_swell
 
 _PROBED_TERMS = 3
+_MOST_THREADS = 4  # Each holds the terms of one target, for all rows of the sample.
 
 
 class Candidate(NamedTuple):
     """A tested link. `profile` is the score of each delay from 1 on, in strides.
 
-    `others` are the source's further terms in the target's model, with their signs.
+    `others` are the source's further terms in the target's model, with their signs. `nats` is what
+    a single term like `term` adds at each delay.
     """
 
     source: int
@@ -33,6 +39,7 @@ class Candidate(NamedTuple):
     sign: int
     profile: np.ndarray
     others: Mapping[Term, int]
+    nats: np.ndarray
 
     @property
     def delay(self) -> int:
@@ -49,11 +56,14 @@ class Candidate(NamedTuple):
             profile=np.where(near, self.profile, -np.inf),
         )
 
-    def interval(self, confidence: float) -> tuple[int, int]:
+    def plausible(self, confidence: float) -> np.ndarray:
         """The delays that fit almost as well. The margin is that for the place of a change point
         (Siegmund 1988, Int. Stat. Rev. 56, 31), which is wider than that of a smooth peak."""
         margin = -2 * math.log(1 - math.sqrt(confidence))
-        close = np.flatnonzero(self.profile >= self.profile[self.delay - 1] - margin) + 1
+        return np.flatnonzero(self.profile >= self.profile[self.delay - 1] - margin) + 1
+
+    def interval(self, confidence: float) -> tuple[int, int]:
+        close = self.plausible(confidence)
         return int(close[0]), int(close[-1])
 
 
@@ -79,12 +89,16 @@ def gather_evidence(entry: Entry, lags: Lags) -> Evidence:
     tested = [fit for fit in fits if _sources(fit.regression)]
     regressions = [_with_best_terms(fit.regression) for fit in tested]
     sums = entry.rows.weigh(regressions, lags) if tested else []
-    candidates = []
-    for fit, regression, own in zip(tested, regressions, sums, strict=True):
-        solution = Solution(regression, own, sample, fit.weights)
-        test = _Test(fit, regression, solution, count * entry.independent, lags)
-        candidates += [test.of(source, len(models)) for source in _sources(regression)]
-    return Evidence(candidates, count, lags, sample, fits)
+
+    def test_sources(fit: Extended, regression: Regression, own: np.ndarray) -> list[Candidate]:
+        with one_blas_thread():
+            solution = Solution(regression, own, sample, fit.weights)
+            test = _Test(fit, regression, solution, count * entry.independent, lags)
+            return [test.of(source, len(models)) for source in _sources(regression)]
+
+    with ThreadPoolExecutor(min(count_threads(), _MOST_THREADS)) as pool:
+        by_target = pool.map(test_sources, tested, regressions, sums)
+        return Evidence([*itertools.chain(*by_target)], count, lags, sample, fits)
 
 
 def _sources(regression: Regression) -> list[int]:
@@ -129,7 +143,7 @@ class _Test:
 
     def _term(self, source: int) -> Candidate:
         model, terms = self.regression.model, self.fit.regression.terms
-        best, score, profile, peak, slope = model.parents[source]
+        best, score, profile, peak, slope, scores = model.parents[source]
         given = [place for place in self.kept if source not in terms[place].delays]
         outcome = self.solution.test(self.regression.terms.index(best), given, self.rows)
         return Candidate(
@@ -145,6 +159,7 @@ class _Test:
                 for term, coefficient in zip(model.terms, model.coefficients, strict=True)
                 if source in term.delays and term != peak
             },
+            scores / (2 * self.rows),
         )
 
     def _product(self, source: int, product: Product) -> Candidate:
@@ -154,7 +169,8 @@ class _Test:
         profile = np.where(np.arange(self.lags.scan) + 1 == product.delays[source], 0, -np.inf)
         p_value, target = _chance(outcome.score, self.fit.tried), self.regression.model.target
         strength = -math.log1p(-(outcome.correlation**2)) / 2
-        return Candidate(source, target, product, p_value, strength, 0, profile, {})
+        nats = np.where(profile == 0, strength, np.nan)
+        return Candidate(source, target, product, p_value, strength, 0, profile, {}, nats)
 
 
 def _sign(term: Term, slope: float) -> int:

@@ -28,7 +28,7 @@ from xdelay.kernels.network.weighted import Regression
 
 _SHORTEST_BLOCK = 2**13  # With many channels, a block's sums would cost more than its samples.
 _ADDED_AT_ONCE = 4
-_TARGETS_IN_TASK = 8
+_TARGETS_IN_TASK = 4
 
 
 class _Span(NamedTuple):

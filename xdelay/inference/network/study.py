@@ -17,7 +17,7 @@ from xdelay.core.running import check_workers
 from xdelay.core.scope import Scope
 from xdelay.inference.groups import Grouping, for_each_group, narrowed
 from xdelay.inference.network.entry import Entry, prepare
-from xdelay.inference.network.scan import Room, Scan, choose_scan, widened
+from xdelay.inference.network.scan import MOST_DELAYS, Room, Scan, choose_scan, widened
 from xdelay.inference.network.tabulating import Findings, Standards, read_entry, tabulate
 from xdelay.inference.table import POOLED, SIDES
 from xdelay.inference.untested import Causes, blame, warn_of_untested
@@ -39,6 +39,7 @@ class Request:
     alpha: float
     confidence: float
     min_strength: float | None
+    profiles: bool
 
 
 @dataclass
@@ -57,19 +58,23 @@ def study(scope: Scope, by: Grouping | None, request: Request) -> xr.Dataset:
     check_workers()
     causes: Causes = {}
     record, template = _Record(), _template(scope)
+    furthest = scan.reach if request.max_delay else widened(MOST_DELAYS, len(template["source"]))
+    u = scan.stride * np.arange(1, max(furthest, scan.reach) + 1) if request.profiles else None
 
     def table_of(group: dict[Any, Any]) -> xr.Dataset:
         part, found = narrowed(scope, group), {}
         for place in np.ndindex(template.shape[:-2]):
             at = dict(zip(template.dims, place, strict=False))
             found[place] = _one_network(part, at, scan, request, record, causes)
-        return tabulate(template, found, request.alpha)
+        return tabulate(template, found, request.alpha, u)
 
     with one_blas_thread():
         table = table_of({}) if by is None else for_each_group(scope.cut(), by, table_of)
     warn_of_untested(table, causes)
+    if request.profiles:
+        table = table.sel(u=slice(max(*record.max_delay, scan.stride)))
     parameters = {
-        **vars(request),
+        **{name: value for name, value in vars(request).items() if name != "profiles"},
         "stride": scan.stride,
         "max_delay": max(record.max_delay),
         "networks": vars(record),

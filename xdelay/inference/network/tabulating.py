@@ -90,8 +90,9 @@ def read_entry(
         pair = link.source, link.target
         doubt = doubts.get(pair, "") if passed[pair] else readings[pair].doubt
         delay = _delay(link, entry, evidence, standards.confidence, passed[pair] and not doubt)
+        curves = {"profile": link.nats}
         readings[pair] = Reading(
-            [delay], delay, link.p_value, bool(mixed[pair]), doubt=doubt, sign=link.sign
+            [delay], delay, link.p_value, bool(mixed[pair]), curves, doubt=doubt, sign=link.sign
         )
     return Findings(
         {(positions[s], positions[t]): reading for (s, t), reading in readings.items()},
@@ -118,9 +119,15 @@ def _delay(
 
 
 def tabulate(
-    template: xr.DataArray, found: Mapping[tuple[int, ...], Findings], alpha: float, **settings: Any
+    template: xr.DataArray,
+    found: Mapping[tuple[int, ...], Findings],
+    alpha: float,
+    u: np.ndarray | None,
 ) -> xr.Dataset:
-    """`template` has the table's labels, and `found` is by the place along its leading ones."""
+    """`template` has the table's labels, and `found` is by the place along its leading ones.
+
+    With `u`, the table gets profiles over these delays.
+    """
     readings = {
         (*place, *pair): reading
         for place, findings in found.items()
@@ -129,7 +136,7 @@ def tabulate(
     p_value, mixed, sign = (
         gathered(template, readings, name) for name in ("p_value", "instantaneous", "sign")
     )
-    table = add_significance(make_table(template, readings, **settings), p_value, mixed == 1, alpha)
+    table = add_significance(make_table(template, readings, u=u), p_value, mixed == 1, alpha)
     doubts = {doubt: np.zeros(template.shape, bool) for doubt in DOUBTS}
     for index, reading in readings.items():
         if reading.doubt:

@@ -105,7 +105,7 @@ def _arrange(
     place: NDArray[np.int64],
     levels: NDArray[np.int16],
 ) -> None:
-    """Fill in the sorted rows, each row's place there, and `view`'s levels (block, column, lane)."""
+    """Fill in the sorted rows, their places, and `view` as levels (block, column, lane)."""
     n_columns, n_rows = table.shape
     for i in range(n_rows):
         place[order[i]] = i

@@ -17,6 +17,7 @@ from xdelay.kernels.network.strip import Strip
 
 FLOOR = 1e-10  # The variance of white noise that is imagined on each feature, so G is regular.
 _MOST_END_BYTES = 2**31
+_CACHED_VALUES = 2**16
 _SPECTRUM_BYTES = 2**22
 
 
@@ -118,6 +119,17 @@ class Gram:
     def rows(self, feature: int, last: int) -> np.ndarray:
         """G[feature, i; b, j] as (i, b, j), for i up to `last`."""
         return self._rows(feature, last, 0, self.features)
+
+    def filtered_row(self, feature: int, taps: np.ndarray, delay: int) -> np.ndarray:
+        """The sum over i of `taps[i]` G[feature, delay + i; b, j], as (b, j)."""
+        last = delay + taps.size - 1
+        some = max(1, _CACHED_VALUES // (last * self.depth))
+        blocks = (
+            self._rows(feature, last, first, min(first + some, self.features))[delay:]
+            for first in range(0, self.features, some)
+        )
+        sums = [taps @ block.reshape(taps.size, -1) for block in blocks]
+        return np.concatenate(sums).reshape(self.features, -1)
 
     def _rows(self, feature: int, last: int, first: int, stop: int) -> np.ndarray:
         own = slice(feature * self.depth, feature * self.depth + last)

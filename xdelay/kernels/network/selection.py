@@ -47,10 +47,10 @@ def _if_above(variance: np.ndarray, least: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=2)
 def _blurs(scan: int) -> np.ndarray:
-    """(term, distance, term) for one feature: each term, and the pairs of terms around it."""
-    blurs = np.zeros((2 * scan, 1 + _BLUR, 2 * scan))
+    """(delay, distance, delay): each term of one kind, and the pairs of terms around it."""
+    blurs = np.zeros((scan, 1 + _BLUR, scan))
     for distance in range(1 + _BLUR):
-        centres = np.add.outer([0, scan], np.arange(distance, scan - distance)).ravel()
+        centres = np.arange(distance, scan - distance)
         blurs[centres, distance, centres - distance] = 1
         blurs[centres, distance, centres + distance] = 1
     return blurs
@@ -120,8 +120,7 @@ class _Search:
     def _column(self, candidate: int) -> np.ndarray:
         feature, delay, filtered = self._term(candidate)
         taps = self._whitening if filtered else np.ones(1)
-        rows = self._gram.rows(feature, delay + taps.size - 1)[delay:]
-        column = (taps @ rows.reshape(taps.size, -1)).reshape(rows.shape[1:])
+        column = self._gram.filtered_row(feature, taps, delay)
         return self._candidates(column) - self._base[:, candidate] @ self._base
 
     def _scores(self, explained: np.ndarray, rest: float, used: int) -> np.ndarray:
@@ -197,14 +196,15 @@ class _Search:
 
     def _parent(self, source: int, alone: _Alone) -> Parent:
         """Noise on the source blurs a link evenly to both sides, and the best single term can
-        then be of the wrong kind, and at a wrong delay. So the kind is chosen with blurred terms.
+        then be of the wrong kind, and at a wrong delay. So it can if the link has two delays. The
+        kind is therefore chosen with up to two blurred terms.
         """
         scan, best = self._lags.scan, int(alone.scores.argmax())
         first, magnitude = source * self._each, best // (2 * scan)
         single = alone.scores.reshape(2, 2, scan)[magnitude]
-        blurred = self._blurred(source, magnitude, alone) - _BLUR * self._worthwhile
-        tops = np.maximum(single, blurred.reshape(2, scan)).max(axis=1)
-        kind = int(tops.argmax())
+        blurred, twice = self._blurred(source, magnitude, alone)
+        tops = np.maximum(single.max(axis=1), blurred - _BLUR * self._worthwhile)
+        kind = int(np.maximum(tops, twice - (2 * _BLUR + 1) * self._worthwhile).argmax())
         peak = (2 * magnitude + kind) * scan + int(single[kind].argmax())
         # What a single term misses of the link is a doubt about its delay too.
         misfit = tops[kind] - alone.scores[peak]
@@ -217,23 +217,31 @@ class _Search:
             np.minimum(profile, alone.scores[peak]),
             self._term(first + peak),
             float(alone.shared[peak]),
+            single[kind].copy(),
         )
 
     def _blurred(self, source: int, magnitude: int, alone: _Alone) -> np.ndarray:
-        """The score of each term of one feature together with its neighbours, taken in pairs."""
+        """For each kind, the best score of a term together with its neighbours, which are taken in
+        pairs; and that of it and a second such term."""
         scan, feature = self._lags.scan, 2 * source + magnitude
         within = slice(2 * scan * magnitude, 2 * scan * (magnitude + 1))
         base = self._base[:, 2 * scan * feature :][:, : 2 * scan]
         known = np.vstack([base, alone.overlap[:, within]])
         taps = np.hstack([np.eye(self._lags.depth + 1, scan, -1), self._filters])
         covariance = taps.T @ self._gram.blocks[feature] @ taps - known.T @ known
-        blurs = _blurs(scan)
-        among = (blurs.reshape(-1, 2 * scan) @ covariance).reshape(blurs.shape) @ blurs.swapaxes(
-            1, 2
-        )
-        among += (_LEAST_NEW * among[:, :1, :1] + FLOOR * self._gram.count) * np.eye(1 + _BLUR)
-        shared = blurs @ alone.shared[within]
-        explained = (np.linalg.solve(among, shared[..., None])[..., 0] * shared).sum(axis=1)
+        blurs, explained = _blurs(scan), np.empty((2, 2))
+        for kind, own in enumerate([slice(scan), slice(scan, None)]):
+            among, shared, total = covariance[own, own], alone.shared[within][own], 0.0
+            floor = _LEAST_NEW * among.diagonal()[:, None, None] + FLOOR * self._gram.count
+            for step in range(2):
+                with_all = (blurs.reshape(-1, scan) @ among).reshape(blurs.shape)
+                inner = with_all @ blurs.swapaxes(1, 2) + floor * np.eye(1 + _BLUR)
+                slopes = np.linalg.solve(inner, (blurs @ shared)[..., None])[..., 0]
+                gains = (slopes * (blurs @ shared)).sum(axis=1)
+                best = gains.argmax()
+                explained[step, kind] = total = total + gains[best]
+                shared = shared - slopes[best] @ with_all[best]
+                among = among - with_all[best].T @ np.linalg.solve(inner[best], with_all[best])
         return self._scores(explained, alone.rest, len(alone.overlap))
 
     def model(self, parents: dict[int, Parent], crowded_out: list[int]) -> Model:

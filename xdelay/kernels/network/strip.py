@@ -72,7 +72,12 @@ def filtered(series: np.ndarray, taps: np.ndarray, first: int, size: int) -> np.
     values = np.zeros(size)
     for start in range(0, values.size, _TILE):
         tile = values[start : start + _TILE]
-        for lag in range(taps.size):
+        for lag in range(0, taps.size - 3, 4):
+            a, b, c, d = taps[lag : lag + 4]
+            past = series[first + start - lag - 3 :]
+            for t in range(tile.size):
+                tile[t] += a * past[t + 3] + b * past[t + 2] + (c * past[t + 1] + d * past[t])
+        for lag in range(taps.size // 4 * 4, taps.size):
             tap, past = taps[lag], series[first + start - lag :]
             for t in range(tile.size):
                 tile[t] += tap * past[t]
