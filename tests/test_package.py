@@ -11,7 +11,7 @@ from xdelay.accessor import DelayAccessor
 
 PACKAGE = Path(xdelay.__file__).parent
 LAYERS = [
-    *("cli", "accessor", "plotting", "inference", "measures", "preprocessing"),
+    *("cli", "accessor", "reporting", "plotting", "inference", "measures", "preprocessing"),
     *("io", "systems", "core", "kernels", "_version"),
 ]
 

@@ -49,3 +49,4 @@ from .preprocessing.filters import bandpass as bandpass
 from .preprocessing.filters import notch as notch
 from .preprocessing.reference import average_reference as average_reference
 from .preprocessing.reference import bipolar_reference as bipolar_reference
+from .reporting import report as report

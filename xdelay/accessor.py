@@ -40,6 +40,7 @@ class DelayAccessor:
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
         self._data = data
 
+    report = _Method(lambda: xdelay.report)
     diagnose = _Method(lambda: xdelay.diagnose)
     surrogates = _Method(lambda: xdelay.surrogates)
     average_reference = _Method(lambda: xdelay.average_reference)

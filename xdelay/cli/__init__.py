@@ -3,9 +3,11 @@
 import atexit
 import gc
 import importlib
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -87,7 +89,20 @@ def _message(error: Exception) -> str:
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    click.echo(f"Warning: {message}", err=True)
+    click.echo(f"Warning: {_with_flags(str(message))}", err=True)
+
+
+def _with_flags(message: str) -> str:
+    """The library names keywords, where the user of a command knows flags."""
+    ctx = click.get_current_context(silent=True)
+    for option in ctx.command.params if ctx else ():
+        if "_" in (name := option.name or "") and f"--{name.replace('_', '-')}" in option.opts:
+            message = re.sub(rf"\b{name}(?:=(?=\w)()|=?\b=?)", partial(_as_flag, name), message)
+    return message
+
+
+def _as_flag(name: str, found: re.Match[str]) -> str:
+    return f"--{name.replace('_', '-')}" + " " * (found[1] is not None)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

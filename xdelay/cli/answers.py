@@ -60,15 +60,13 @@ def answer(
 ) -> None:
     """Write the rows of `result`, print those `shown` and the `notes`, and draw."""
     if output is not None:  # First, so that a closed pipe cannot lose the work.
-        rows = rows_of(result.drop_vars("profile", errors="ignore"))
-        rows = rows.map(link_table._inert).rename(columns=link_table._inert)
-        rows.to_csv(output, index=False, encoding="utf-8-sig", lineterminator="\r\n")
+        link_table.write_csv(rows_of(result.drop_vars("profile", errors="ignore")), output)
     if len(shown):
         columns = {str(name): list(map(_text, cells)) for name, cells in shown[:_MOST_ROWS].items()}
-        click.echo("\n".join(link_table._aligned(columns)))
+        click.echo("\n".join(link_table.aligned(columns)))
         more = len(shown) - _MOST_ROWS
         click.echo(f"... and {more} more: -o writes all.\n" if more > 0 else "")
-    click.echo("\n".join(map(link_table._printable, notes)))
+    click.echo("\n".join(map(link_table.printable, notes)))
     if figure is not None:
         canvas.save(plot(result, **drawing), figure)
     for path in filter(None, (output, figure)):
@@ -80,4 +78,4 @@ def _text(cell: Any) -> str:
         return "-"
     if isinstance(cell, pd.Timestamp):
         return str(cell.round("s"))
-    return f"{cell:.4g}" if isinstance(cell, float) else link_table._printable(cell)
+    return f"{cell:.4g}" if isinstance(cell, float) else link_table.printable(cell)

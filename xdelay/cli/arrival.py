@@ -10,13 +10,14 @@ from xdelay.cli import correlation, options
 from xdelay.cli.answers import answer, answer_options, check_paths, rows_of
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
+from xdelay.cli.sections import Command
 from xdelay.core.progress import showing_progress
 from xdelay.inference.links import links
 from xdelay.inference.results.arrival import arrival, summary
 from xdelay.io.positions import set_positions
 
 
-@click.command("arrival")
+@click.command("arrival", cls=Command)
 @recording_options
 @answer_options
 @options.positions

@@ -11,6 +11,7 @@ import xarray as xr
 from xdelay.cli import options
 from xdelay.cli.answers import answer, answer_options, check_paths, rows_of
 from xdelay.cli.cluster import cluster_options
+from xdelay.cli.sections import Command
 from xdelay.cli.stored import events_option, open_stored, read_events, stored_options
 from xdelay.core.channels import listing
 from xdelay.core.engine import parameters_of
@@ -22,7 +23,7 @@ from xdelay.inference.table import LAGS, has_sides
 from xdelay.plotting.narrowing import narrowed, pooled
 
 
-@click.command("contrast")
+@click.command("contrast", cls=Command)
 @click.argument("stores", nargs=-1, required=True, metavar="STORE...")
 @answer_options
 @click.option("--by", metavar="NAME", help="A coordinate that labels windows, trials or subjects.")

@@ -8,6 +8,7 @@ import xarray as xr
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
+from xdelay.cli.sections import Command
 from xdelay.cli.storing import run_to_store, store_options
 from xdelay.measures.correlation import correlation
 
@@ -24,7 +25,7 @@ OPTIONS = [
 ]
 
 
-@click.command("correlation")
+@click.command("correlation", cls=Command)
 @recording_options
 @store_options
 @options.combine([options.window, options.step, options.sources, options.targets, *OPTIONS])

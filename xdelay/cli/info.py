@@ -1,6 +1,5 @@
 """`xdelay info`."""
 
-import json
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from dask.utils import format_bytes
 
 from xdelay.cli.chosen import flags_for
 from xdelay.cli.inputs import open_files, reading_options
+from xdelay.cli.sections import Command
 from xdelay.cli.survey import survey
 from xdelay.core.channels import listing
 from xdelay.core.recording import Recording, as_recording
@@ -23,11 +23,12 @@ from xdelay.io.edf.signals import with_signals
 from xdelay.io.formats import find_files
 from xdelay.io.store.reading import StoreStatus, store_status
 from xdelay.preprocessing.diagnosis import diagnose
+from xdelay.reporting.facts import brief, facts_of, span_in_words, steps_in_words, time_in_words
 
 _MOST_LISTED = 8
 
 
-@click.command("info")
+@click.command("info", cls=Command)
 @reading_options
 @click.option("--quick", is_flag=True, help="Do not read the samples: no gaps, no diagnosis.")
 def command(files: Sequence[str], quick: bool, **keywords: Any) -> None:
@@ -62,37 +63,14 @@ def _store(status: StoreStatus) -> Iterator[str]:
         yield f"{name}: {' x '.join(f'{n} {dim}' for dim, n in dimensions)}; {format_bytes(size)}"
         for key, value in settings.items():
             if key != "dimensions" and value is not None:
-                yield f"  {key}: {_steps(value) if key == 'preprocessing' else _brief(value)}"
-
-
-def _brief(value: Any) -> str:
-    if isinstance(value, list) and len(value) > _MOST_LISTED:
-        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
-    return str(value)
-
-
-def _steps(text: str) -> str:
-    try:
-        return "; ".join(
-            f"{step.pop('step')}({', '.join(f'{k}={_brief(v)}' for k, v in step.items())})"
-            for step in json.loads(text)
-        )
-    except (ValueError, TypeError, KeyError, AttributeError):  # The user's own attribute.
-        return str(text)
+                in_words = steps_in_words if key == "preprocessing" else brief
+                yield f"  {key}: {in_words(value)}"
 
 
 def _recording(opened: xr.Dataset, quick: bool) -> Iterator[str]:
     recording = as_recording(opened)
-    signal, rate = recording.signal, recording.rate
-    yield f"Channels: {len(recording.channels)}"
-    for dim in signal.dims[:-2]:
-        yield f"Dimension {dim}: {signal.sizes[dim]}"
-    yield f"Samples: {recording.size:,}" + (f" ({_span(recording.size, rate)})" if rate else "")
-    yield f"Sampling rate: {f'{rate:.9g} Hz' if rate else 'none; lengths are in samples'}"
-    if "time" in signal.coords:
-        yield f"Time: {_when(recording, 0)} to {_when(recording, recording.size - 1)}"
-    if recording.preprocessing is not None:
-        yield f"Preprocessing: {_steps(recording.preprocessing)}"
+    signal = recording.signal
+    yield from (f"{name}: {fact}" for name, fact in facts_of(recording))
     table = pd.DataFrame({"channel": list(map(str, recording.channels))})
     if "unit" in signal.coords and signal["unit"].dims == ("channel",):
         table["unit"] = signal["unit"].values
@@ -129,30 +107,15 @@ def _diagnosis(opened: xr.Dataset) -> Iterator[str]:
     yield ""
 
 
-def _span(samples: int, rate: float | None) -> str:
-    if rate is None:
-        return f"{samples} samples"
-    units = [("days", 86400), ("h", 3600), ("min", 60), ("s", 1)]
-    name, size = next((unit for unit in units if samples / rate >= 4 * unit[1]), units[-1])
-    return f"{samples / rate / size:.5g} {name}"
-
-
-def _when(recording: Recording, position: int) -> str:
-    label = recording.timeline.label(np.array([position]))[0]
-    if isinstance(label, np.datetime64):
-        return np.datetime_as_string(label, "us").replace("T", " ").removesuffix(".000000")
-    return f"{label:.12g} s" if isinstance(label, np.floating) else str(label)
-
-
 def _gaps(recording: Recording, gaps: np.ndarray) -> Iterator[str]:
-    jumps = recording.timeline.edges[1:-1].tolist()
-    missing = f", {_span(int(np.diff(gaps).sum()), recording.rate)} in all" if len(gaps) else ""
+    jumps, rate = recording.timeline.edges[1:-1].tolist(), recording.rate
+    missing = f", {span_in_words(int(np.diff(gaps).sum()), rate)} in all" if len(gaps) else ""
     yield f"Gaps: {len(gaps) + len(jumps) or 'none'}{'' if jumps else missing}"
     lines = [
-        (start, f"  {_span(stop - start, recording.rate)} from {_when(recording, start)}")
+        (start, f"  {span_in_words(stop - start, rate)} from {time_in_words(recording, start)}")
         for start, stop in gaps[:_MOST_LISTED].tolist()
     ] + [
-        (edge, f"  from {_when(recording, edge - 1)} to {_when(recording, edge)}")
+        (edge, f"  from {time_in_words(recording, edge - 1)} to {time_in_words(recording, edge)}")
         for edge in jumps[:_MOST_LISTED]
     ]
     yield from (line for _, line in sorted(lines)[:_MOST_LISTED])

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -16,6 +17,8 @@ from xdelay.preprocessing.anomalies import anomalies
 from xdelay.preprocessing.downsampling import downsample
 from xdelay.preprocessing.filters import bandpass, notch
 from xdelay.preprocessing.reference import average_reference, bipolar_reference
+
+CODE = "xdelay.code"  # In the context's `meta`: the lines of Python that make the same recording.
 
 
 class _Frequencies(click.ParamType):
@@ -148,23 +151,40 @@ def recording_options(function: Callable[..., None]) -> Any:
             raise click.UsageError("--reference-exclude goes with --reference average.")
         if bipolar_pairs is not None and reference == "average":
             raise click.UsageError("Give --bipolar-pairs or --reference average, not both.")
+        reading = {key: keywords[f"read_{key}"] for key in _READING}
+        reading = {key: v for key, v in reading.items() if v not in (None, False, "missing")}
+        names = [Path(file).name for file in files]
+        code = [_as_code(open_recording, names if len(files) > 1 else names[0], **reading)]
         recording = open_files(files, keywords)
+
+        def apply(step: Callable[..., Any], *arguments: Any, **options: Any) -> None:
+            nonlocal recording
+            recording = step(recording, *arguments, **options)
+            code.append(_as_code(step, *arguments, **options))
+
         with _in_terms_of_flags():
             if reference == "average":
-                recording = average_reference(recording, exclude=reference_exclude)
+                apply(average_reference, exclude=reference_exclude)
             elif reference == "bipolar" or bipolar_pairs is not None:
-                recording = bipolar_reference(recording, _pairs(bipolar_pairs))
+                apply(bipolar_reference, _pairs(bipolar_pairs))
             if hum is not None:
-                recording = notch(recording, hum)
+                apply(notch, hum)
             if passband is not None:
-                recording = bandpass(recording, passband[0], passband[1])
+                apply(bandpass, *passband)
             if new_rate is not None:
-                recording = downsample(recording, new_rate)
+                apply(downsample, new_rate)
             for period in cycles or []:
-                recording = anomalies(recording, period)
+                apply(anomalies, period)
+        click.get_current_context().meta[CODE] = code
         function(recording=recording, **keywords)
 
     return reading_options(combine(_PREPROCESSING)(run))
+
+
+def _as_code(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> str:
+    listed = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in options.items())]
+    owner = "xdelay" if function is open_recording else "rec.delay"
+    return f"rec = {owner}.{function.__name__}({', '.join(listed)})"
 
 
 def _pairs(texts: list[str] | None) -> list[list[str]] | None:

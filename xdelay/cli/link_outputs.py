@@ -14,7 +14,10 @@ output_options = options.combine(
             "--plot", "figure", metavar="FILE.png", help="Draw the links (.png, .pdf, .svg)."
         ),
         click.option(
-            "--all", "everything", is_flag=True, help="Also print the pairs that are no links."
+            "--all",
+            "everything",
+            is_flag=True,
+            help="Print every pair, not the strongest links.",
         ),
     ]
 )
@@ -39,7 +42,7 @@ def deliver(
 ) -> None:
     """`notes` are printed above the table."""
     if output is not None:  # First, so that a closed pipe cannot lose the work.
-        link_table.write_csv(table, output)
+        link_table.write_csv(link_table.to_rows(table), output)
     for line in notes:
         click.echo(line)
     click.echo(link_table.as_text(table, everything))

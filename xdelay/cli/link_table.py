@@ -10,6 +10,7 @@ import xarray as xr
 
 from xdelay.inference.verdicts import COLUMNS, DOUBTS, VERDICTS
 
+_MOST_ROWS = 20
 _FLAGS = {
     "cascade": "the delays along another path add up to this one",
     "common_drive": "a third channel drives both, with delays that differ by this one",
@@ -31,15 +32,22 @@ def as_text(table: xr.Dataset, everything: bool) -> str:
     rows = to_rows(table)
     pairs = rows[rows["rank"] == 1] if "rank" in rows else rows
     shown = rows if everything else rows[rows["link"]]
-    shown = shown.sort_values(["link", "p_value"], ascending=[False, True], kind="stable")
+    order = {"by": ["link", "significant", "strength"], "ascending": False, "kind": "stable"}
+    shown = shown.sort_values(**order, key=lambda column: column.astype(float).abs())
+    more = 0 if everything else max(len(shown) - _MOST_ROWS, 0)
+    shown = shown[: len(shown) - more]
     counts = pairs["verdict"].value_counts()
     tested, n_links = len(pairs) - counts.get("untested", 0), counts.get("link", 0)
-    lines = [*_aligned(_columns(shown, table)), ""] if len(shown) else []
+    lines = aligned(_columns(shown, table)) if len(shown) else []
+    lines += [f"... and {more} weaker ones: --all lists them, and -o writes them."] * (more > 0)
+    lines += [""] * bool(lines)
     lines.append(
         f"{n_links} of {tested} directed pairs {'is a link' if n_links == 1 else 'are links'}."
     )
     if comment := table["significant"].attrs.get("comment"):
         lines.append(comment)
+    if without := counts.get("none", 0):
+        lines.append(f"{without} {'has' if without == 1 else 'have'} no evidence of one.")
     if tested < len(pairs):
         lines.append(f"{len(pairs) - tested} more could not be tested.")
     if doubts := [doubt for doubt in DOUBTS if doubt in counts]:
@@ -71,8 +79,8 @@ def check_csv_path(path: str) -> None:
             raise FileExistsError(f"{path} exists and is no table of links: choose another name.")
 
 
-def write_csv(table: xr.Dataset, path: str) -> None:
-    rows = to_rows(table).map(_inert).rename(columns=_inert)
+def write_csv(rows: pd.DataFrame, path: str) -> None:
+    rows = rows.map(_inert).rename(columns=_inert)
     # Without the byte order mark, Excel misreads names that are not ASCII. Both characters of the
     # line end make the writer quote a name that holds either.
     rows.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\r\n")
@@ -90,7 +98,7 @@ def _columns(rows: pd.DataFrame, table: xr.Dataset) -> dict[str, list[str]]:
         return ["-" if pd.isna(value) else format(value, form) for value in values]
 
     columns = {
-        str(dim): [_printable(label) for label in rows[dim]]
+        str(dim): [printable(label) for label in rows[dim]]
         for dim in table["delay_samples"].dims
         if dim != "rank"
     }
@@ -113,7 +121,7 @@ def _columns(rows: pd.DataFrame, table: xr.Dataset) -> dict[str, list[str]]:
     columns["pattern"] = rows["pattern"].tolist()
     columns["flags"] = [
         ", ".join(
-            f"{flag} via {_printable(row['via'])}" if flag == "cascade" else flag
+            f"{flag} via {printable(row['via'])}" if flag == "cascade" else flag
             for flag in _FLAGS
             if row.get(flag)
         )
@@ -122,11 +130,11 @@ def _columns(rows: pd.DataFrame, table: xr.Dataset) -> dict[str, list[str]]:
     return {name: cells for name, cells in columns.items() if any(cells)}
 
 
-def _printable(label: Any) -> str:
+def printable(label: Any) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
 
 
-def _aligned(columns: dict[str, list[str]]) -> list[str]:
+def aligned(columns: dict[str, list[str]]) -> list[str]:
     cells = [[name, *values] for name, values in columns.items()]
     widths = [max(map(len, column)) for column in cells]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in zip(*cells, strict=True)]

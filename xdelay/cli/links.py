@@ -11,6 +11,7 @@ from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.link_outputs import check_outputs, deliver, output_options
 from xdelay.cli.losses import report_lost_windows
+from xdelay.cli.sections import Command
 from xdelay.core.engine import parameters_of
 from xdelay.core.progress import showing_progress
 from xdelay.inference.links import links
@@ -63,7 +64,7 @@ def _noting_owners(function: Any) -> Any:
     return function
 
 
-@click.command("links")
+@click.command("links", cls=Command)
 @recording_options
 @click.option("--method", type=click.Choice(list(METHODS)), default="ste", show_default=True)
 @output_options

@@ -9,6 +9,7 @@ from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.options import LENGTH
+from xdelay.cli.sections import Command
 from xdelay.cli.storing import run_to_store, store_options
 from xdelay.measures.compare import compare
 from xdelay.measures.information import Estimator
@@ -44,7 +45,7 @@ _OPTIONS = [
 ]
 
 
-@click.command("measures")
+@click.command("measures", cls=Command)
 @recording_options
 @store_options
 @options.combine(_OPTIONS)

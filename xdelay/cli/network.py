@@ -9,11 +9,12 @@ from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
 from xdelay.cli.link_outputs import check_outputs, deliver, output_options
+from xdelay.cli.sections import Command
 from xdelay.core.progress import showing_progress
 from xdelay.inference.network import network
 
 
-@click.command("network")
+@click.command("network", cls=Command)
 @recording_options
 @output_options
 @options.max_delay

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
+from xdelay.cli.sections import Command
 from xdelay.cli.stored import events_option, open_stored, read_events, stored_options
 from xdelay.inference.results.directionality import directionality
 from xdelay.io.positions import set_positions
@@ -15,7 +16,7 @@ from xdelay.plotting.figure import Kind, fitting_kinds, is_several, plot
 from xdelay.plotting.narrowing import narrowed
 
 
-@click.command("plot")
+@click.command("plot", cls=Command)
 @click.argument("store")
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
 @click.option(

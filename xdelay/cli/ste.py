@@ -8,13 +8,14 @@ import xarray as xr
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
+from xdelay.cli.sections import Command
 from xdelay.cli.storing import run_to_store, store_options
 from xdelay.measures.symbolic import ste
 
 OPTIONS = [options.m, options.lag, options.max_delay, options.min_valid]
 
 
-@click.command("ste")
+@click.command("ste", cls=Command)
 @recording_options
 @store_options
 @options.combine([options.window, options.step, options.sources, options.targets, *OPTIONS])

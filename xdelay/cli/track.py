@@ -7,6 +7,7 @@ import xarray as xr
 
 from xdelay.cli.answers import answer, answer_options, check_paths
 from xdelay.cli.cluster import cluster_options
+from xdelay.cli.sections import Command
 from xdelay.cli.stored import events_option, open_stored, read_events, stored_options
 from xdelay.inference.results.track import track
 from xdelay.inference.table import has_sides
@@ -15,7 +16,7 @@ from xdelay.plotting.narrowing import narrowed, with_opposites
 _JUMP = 2  # In samples.
 
 
-@click.command("track")
+@click.command("track", cls=Command)
 @click.argument("store")
 @answer_options
 @stored_options

@@ -3,6 +3,7 @@
 import inspect
 import re
 import textwrap
+import warnings
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from xdelay.inference.survey import Survey
 from xdelay.inference.table import SIDES, check_share
 from xdelay.inference.untested import Causes, warn_of_untested
 from xdelay.inference.widening import with_chosen_settings
+from xdelay.measures.short_windows import ShortWindowWarning
 
 
 @with_progress
@@ -117,7 +119,9 @@ def links(
     causes: Causes = {}
 
     def scan(keywords: dict[str, Any], share: float) -> xr.Dataset:
-        result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ShortWindowWarning)  # It is about the raw values.
+            result = kind.measure(recording, **keywords)  # Never computed: it checks and labels.
         shared = {name: keywords.pop(name) for name in Options.__annotations__ if name in keywords}
         whole = make_scope(recording, **shared)
         placed = replace(settings, overlap=overlap_of(whole), share=share)

@@ -33,6 +33,12 @@ def has_evidence(table: xr.Dataset) -> np.ndarray:
     return strongest(found).values
 
 
+def counted_pairs(table: xr.Dataset) -> dict[str, int]:
+    """How many have each verdict that occurs, in a table with the same sources as targets."""
+    verdicts = table["verdict"].values[..., ~np.eye(table.sizes["source"], dtype=bool)]
+    return {word: count for word in VERDICTS if (count := int((verdicts == word).sum()))}
+
+
 def echoes(table: xr.Dataset) -> np.ndarray:
     """The pairs whose opposite direction has evidence, and is far stronger."""
     strength = strongest(table["strength"])

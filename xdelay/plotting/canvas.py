@@ -18,6 +18,7 @@ Limits: TypeAlias = tuple[float, float] | None
 
 MISSING = "0.85"  # The grey of a cell without a value.
 _LONGEST_NAME = 28
+_FEWEST_FOR_OUTLIERS = 16
 _DERIVED = ("directionality", "net_flow", "group_flow")
 _SIGNED = {*_DERIVED, "effective", "contrast", "correlation", "phase_direction", "event_delay"}
 
@@ -91,14 +92,33 @@ def colours(values: np.ndarray, signed: bool, limits: Limits, share: float = 1.0
 
     finite = values[np.isfinite(values)]
     if limits is None and finite.size and signed:
-        reach = float(np.quantile(np.abs(finite), share) or np.abs(finite).max() or 1)
+        reach = _top(np.abs(finite), share) or float(np.abs(finite).max()) or 1
         limits = (-reach, reach)
     elif limits is None and finite.size:
-        limits = (float(np.quantile(finite, 1 - share)), float(np.quantile(finite, share)))
+        limits = (-_top(-finite, share), _top(finite, share))
     return {
         "cmap": colormaps["RdBu_r" if signed else "viridis"].with_extremes(bad=MISSING),
         "norm": Normalize(*(limits or (-1 if signed else 0, 1))),
     }
+
+
+def arrow_colours(delays: np.ndarray, limits: Limits) -> dict[str, Any]:
+    """From no delay on, and without the pale end of the map, in which a thin line is lost."""
+    from matplotlib.colors import ListedColormap
+
+    top = _top(delays, 1) if delays.size else 1
+    shades = colours(delays, False, limits or (0, top or 1))
+    return shades | {"cmap": ListedColormap(shades["cmap"](np.linspace(0, 0.85, 256)))}
+
+
+def _top(values: np.ndarray, share: float) -> float:
+    """The end of a scale. A few values far beyond all others do not set it."""
+    top, ordered = float(np.quantile(values, share)), np.sort(values)
+    if values.size < _FEWEST_FOR_OUTLIERS:
+        return top
+    few = 2 + values.size // 100  # A pair of channels has two cells.
+    low, high = ordered[[few, -1 - few]]
+    return float(min(top, high + (high - low) / 4)) if top - high > 3 * (high - low) > 0 else top
 
 
 def colour_bar(ax: Axes, mesh: Any, label: str) -> None:

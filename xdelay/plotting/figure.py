@@ -18,6 +18,7 @@ from xdelay.inference.table import check_not_empty, has_sides
 from xdelay.plotting import canvas, sketches
 from xdelay.plotting.found import is_table
 from xdelay.plotting.narrowing import narrowed, pairs_of, scanned_lags, scans_delays
+from xdelay.plotting.network import MOST_ARROWS
 from xdelay.plotting.sketches import Request, Sketch
 
 if TYPE_CHECKING:
@@ -82,6 +83,8 @@ def plot(
           A table needs `profiles=True`, and one from `links` then has its surrogate band.
         - "course": one pair without lags, over time; or local values over their samples.
         - "network": a table's links as arrows with their delays, and doubtful ones in grey.
+          Many delays are shown as colours, and many doubtful links only counted. Beyond 40 links,
+          the matrix comes first.
         - "matrix": sources by targets. It shows the values, or the delays if there are lags.
         - "flow": the net flow of each channel over time, at one lag.
         - "track": delay against time. For one pair, it lies over the evidence.
@@ -221,7 +224,9 @@ def fitting_kinds(result: Any) -> list[str]:
     few = pairs <= sketches.MOST_CURVES
     if is_table(result):
         profile = ["profile"] * ("profile" in result and few)
-        return [*profile, "network", "matrix"] if pairs <= 2 else ["network", "matrix", *profile]
+        is_crowded = "link" in result and int(result["link"].sum()) > MOST_ARROWS
+        whole = ["matrix", "network"] if is_crowded else ["network", "matrix"]
+        return [*profile, *whole] if pairs <= 2 else [*whole, *profile]
     if "sample" in result.dims:
         if not few:
             raise ValueError(

@@ -97,9 +97,7 @@ def draw_links(ax: Axes, table: Any, flat: Flat, limits: canvas.Limits) -> None:
     shown = links[:_MOST_ARROWS]
     _draw_channels(ax, flat, 0.2, color="0.3")
     delays = np.array([link.delays[0] * scale for link in shown])
-    colours = ScalarMappable(
-        **canvas.colours(delays, False, limits or (0, delays.max(initial=1e-9)))
-    )
+    colours = ScalarMappable(**canvas.arrow_colours(delays, limits))
     for link, delay in zip(shown[::-1], delays[::-1], strict=True):
         arrow = FancyArrowPatch(
             tuple(place[link.source]),
@@ -121,7 +119,7 @@ def draw_links(ax: Axes, table: Any, flat: Flat, limits: canvas.Limits) -> None:
     if len(shown) < sum(not link.is_doubtful for link in found):
         notes.append(f"the {len(shown)} strongest that have positions are drawn")
     if doubts := doubts_in(found):
-        notes.append(f"not drawn, and no link: {doubts}")
+        notes.append(textwrap.fill(f"not drawn, and no link: {doubts}", 60))
     ax.set_title("\n".join(notes), fontsize="medium")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -31,7 +32,7 @@ def draw_values(ax: Axes, values: xr.DataArray, limits: canvas.Limits) -> None:
 
 
 def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
-    """Each link in the colour of its strongest delay, and hatched where it is in doubt."""
+    """Each link in the colour of its strongest delay, and the doubtful ones hatched."""
     from matplotlib.patches import Rectangle
 
     found, (scale, unit) = found_in(table), delay_unit(table)
@@ -44,12 +45,14 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         faint[row, col] = "significant" not in table and link.strength < strongest / 10
         cells[row, col] = link.delays[0] * scale
         texts[row, col] = link.text(scale, "\n")
+        if link.is_doubtful:  # Only links have a colour.
+            cells[row, col] = np.nan
         if hatch := "////" if link.is_doubtful else "..." * link.is_indirect:
-            doubt = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch=hatch, color="0.6")
-            ax.add_patch(doubt).set(linewidth=0, zorder=2)
+            doubt = Rectangle((col - 0.5, row - 0.5), 1, 1, fill=False, hatch=hatch, color="0.7")
+            ax.add_patch(doubt).set(linewidth=0, zorder=2, in_layout=False)
     # The scale is that of the scan, so that the panels of several groups share it.
-    longest = max([1.0, *(max(link.delays) for link in found), _longest_scanned(table)])
-    colours = canvas.colours(cells, False, limits or (0, longest * scale))
+    longest = _longest_scanned(table) * scale or canvas.colours(cells, False, None)["norm"].vmax
+    colours = canvas.colours(cells, False, limits or (0, max(longest, scale)))
     colours["cmap"] = colours["cmap"].with_extremes(bad="0.96")
     mesh = _draw_cells(ax, table, cells, texts, colours)
     notes = [table_title(table, found, unit)]
@@ -59,8 +62,10 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
         ax.add_patch(Rectangle((col - 0.5, row - 0.5), 1, 1, facecolor="0.7"))
     if found and not ax.texts:  # No room for numbers.
         notes.append("larger squares are stronger")
-        for link in found:
-            side = 0.35 + 0.65 * math.sqrt(link.strength / (strongest or 1))
+        links = [link for link in found if not link.is_doubtful]
+        strong = np.quantile([link.strength for link in links] or [1], 0.95) or 1
+        for link in links:
+            side = 0.45 + 0.55 * math.sqrt(min(link.strength / strong, 1))
             row, col = sources.index(link.source), targets.index(link.target)
             colour = mesh.to_rgba(cells[row, col])
             ax.add_patch(Rectangle((col - side / 2, row - side / 2), side, side, facecolor=colour))
@@ -72,7 +77,7 @@ def draw_delays(ax: Axes, table: xr.Dataset, limits: canvas.Limits) -> None:
             if faint[tuple(map(round, text.get_position()[::-1]))]:
                 text.set_color("0.55")
     if doubts := doubts_in(found):
-        notes.append(f"hatched, and no link: {doubts}")
+        notes.append(textwrap.fill(f"hatched, and no link: {doubts}", 60))
     if any(link.is_indirect for link in found):
         notes.append("dotted: may be indirect")
     canvas.colour_bar(ax, mesh, f"delay ({unit})")
@@ -123,5 +128,6 @@ def _draw_cells(
     for (row, col), text in texts.items() if points >= 5.5 else ():
         red, green, blue, _ = mesh.to_rgba(cells[row, col])
         ink = "black" if 0.3 * red + 0.6 * green + 0.1 * blue > 0.5 else "white"
+        ink = "0.4" if np.isnan(cells[row, col]) else ink
         ax.text(col, row, text, ha="center", va="center", color=ink, fontsize=points)
     return mesh

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import textwrap
 from collections.abc import Sequence
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_UPRIGHT_NAMES = 12
-_MOST_ARROWS = 60
+MOST_ARROWS, _MOST_LABELS = 40, 20
 _INK, _DOUBTFUL, _INDIRECT = "#2166ac", "0.55", "#e08214"
 _LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
 
@@ -54,16 +55,17 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
         _name_node(ax, point * (1 + (node / 2 + 4) / radius), name, font, radial)
 
     found, (scale, unit) = found_in(table), delay_unit(table)
-    shown = found[:_MOST_ARROWS]
+    links = [link for link in found if not link.is_doubtful]
+    shown = found if len(found) <= _MOST_LABELS else links[:MOST_ARROWS]
     place = dict(zip(channels, points, strict=True))
-    _draw_links(ax, shown, place, scale, node, radius)
+    _draw_links(ax, shown, place, (scale, unit), node, radius)
 
     title = table_title(table, found, unit)
-    if len(shown) < len(found):
-        order = ", doubtful ones last" * any(link.is_doubtful for link in found)
-        title += f"\nthe {len(shown)} strongest are drawn{order}; the matrix has all"
+    if len(shown) < len(links):
+        title += f"\nthe {len(shown)} strongest are drawn; the matrix has all"
     if doubts := doubts_in(found):
-        title += f"\ngrey, dashed, and no link: {doubts}"
+        how = "grey, dashed" if shown is found else "not drawn"
+        title += "\n" + textwrap.fill(f"{how}, and no link: {doubts}", 60)
     if lost := untested_channels(table):
         crosses = np.array([place[name] for name in lost])
         ax.plot(
@@ -71,7 +73,7 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
         )
         title += "\nred cross: could not be tested"
     if any(link.is_indirect for link in shown):
-        title += "\norange, dotted: may be indirect"
+        title += "\ndotted: may be indirect"
     reach = half / radius
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_title(title, fontsize="medium")
@@ -92,10 +94,12 @@ def _draw_links(
     ax: Axes,
     links: Sequence[Found],
     place: dict[Any, complex],
-    scale: float,
+    unit: tuple[float, str],
     node: float,
     radius: float,
 ) -> None:
+    """With their delays as labels if there is room for all, and else as colours."""
+    from matplotlib.cm import ScalarMappable
     from matplotlib.patches import FancyArrowPatch
     from matplotlib.path import Path
 
@@ -106,9 +110,17 @@ def _draw_links(
         _curve(place[link.source], place[link.target], (link.target, link.source) in pairs)
         for link in links
     ]
-    taken: list[complex] = []
-    for link, curve in zip(links, curves, strict=True):
-        colour = _DOUBTFUL if link.is_doubtful else _INDIRECT if link.is_indirect else _INK
+    scale, labels = unit[0], [link.text(unit[0]) for link in links]
+    spots = _label_spots(curves, labels, font / radius) if len(links) <= _MOST_LABELS else []
+    delays = np.array([link.delays[0] * scale for link in links if not link.is_doubtful])
+    colours = ScalarMappable(**canvas.arrow_colours(delays, None))
+    if delays.size and not spots:
+        colours.set_array(delays)
+        canvas.colour_bar(ax, colours, f"delay ({unit[1]})")
+    for link, curve, label, spot in itertools.zip_longest(links, curves, labels, spots):
+        colour: Any = _INDIRECT if link.is_indirect else _INK
+        colour = colour if spots else colours.to_rgba(np.array(link.delays) * scale)[0]
+        colour = _DOUBTFUL if link.is_doubtful else colour
         ax.add_patch(
             FancyArrowPatch(
                 path=Path(
@@ -123,12 +135,12 @@ def _draw_links(
                 color=colour,
             )
         )
-        others = [_along(c, np.linspace(0, 1, 60)) for c in curves if c is not curve]
-        taken.append(spot := _label_spot(curve, taken, others, font / radius))
+        if spot is None:
+            continue
         ax.text(
             spot.real,
             spot.imag,
-            link.text(scale),
+            label,
             ha="center",
             va="center",
             fontsize=font,
@@ -162,15 +174,22 @@ def _trimmed(curve: np.ndarray, margin: float) -> np.ndarray:
     return np.array([ends[0], curve[1], curve[2], ends[1]])
 
 
-def _label_spot(
-    curve: np.ndarray, taken: Sequence[complex], others: Sequence[np.ndarray], height: float
-) -> complex:
-    """The place nearest the middle that is clear of other labels and, if it can be, of arrows."""
-    spots = _along(curve, _LABEL_PLACES)
-
-    def room(obstacles: Any, enough: float) -> np.ndarray:
-        gaps = spots[:, None] - np.ravel(obstacles)
-        distances = np.hypot(gaps.real / 1.6, gaps.imag) / (enough * height)
-        return distances.min(axis=1, initial=1.0)
-
-    return complex(spots[np.argmax(4 * room(taken, 1.8) + room(others, 1.0))])
+def _label_spots(
+    curves: Sequence[np.ndarray], labels: Sequence[str], height: float
+) -> list[complex]:
+    """For each label, the place nearest the middle that is clear of the other labels and, if it can
+    be, of the other arrows. None at all if two labels would touch."""
+    taken: list[complex] = []
+    widths = height * (0.5 + 0.65 * np.array([len(label) for label in labels]))
+    for curve, width in zip(curves, widths, strict=True):
+        spots = _along(curve, _LABEL_PLACES)[:, None]
+        apart, reach = spots - np.array(taken), (width + widths[: len(taken)]) / 2
+        free = np.maximum(abs(apart.real) / reach, abs(apart.imag) / (1.6 * height))
+        if not (is_clear := (free > 1).all(axis=1)).any():
+            return []
+        gaps = spots - np.ravel(
+            [_along(c, np.linspace(0, 1, 60)) for c in curves if c is not curve]
+        )
+        room = (np.hypot(gaps.real / 1.6, gaps.imag) / height).min(axis=1, initial=1.0)
+        taken.append(complex(spots[np.argmax(2 * is_clear + room), 0]))
+    return taken

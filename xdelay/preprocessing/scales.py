@@ -97,10 +97,15 @@ def scan_within(window: int, stride: int, max_delay: int) -> int:
     return max(1, min(max_delay, window // SCANS_IN_WINDOW) // stride) * stride
 
 
+def usual_length(recording: Recording) -> int:
+    """Half the samples lie in unbroken stretches that are at least this long."""
+    lengths = np.sort(np.diff(recording.timeline.edges))
+    return int(lengths[np.searchsorted(lengths.cumsum(), recording.size / 2)])
+
+
 def window_for(recording: Recording, stride: int, max_delay: int) -> int:
     """A window that holds the scan eight times, and divides the usual unbroken stretch evenly."""
-    lengths = np.sort(np.diff(recording.timeline.edges))
-    usual = int(lengths[np.searchsorted(lengths.cumsum(), recording.size / 2)])
+    usual = usual_length(recording)
     if "window" in recording.signal.dims:
         return usual
     least, most = (stride * count for count in _STRIDES_IN_WINDOW)

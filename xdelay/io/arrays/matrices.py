@@ -26,6 +26,9 @@ from xdelay.io.trials import stack_trials
 
 _RATE = re.compile(r"f_?s|s_?r(ate)?|sfreq|fsample|rate|samp(le|ling)?_?(rate|freq(uency)?)(_?hz)?")
 _NAMES = re.compile(r".*(chan|label|name|electrode).*|ch")
+_POSITIONS = re.compile(
+    r"((chan(nel)?|elec(trode)?)_?)?(pos(itions?)?|xyz?|coord(inate)?s)(_(?P<unit>[mcuk]?m))?"
+)
 _LOOKED_AT = 2000  # Samples of each channel that show whether it is the time.
 
 
@@ -122,7 +125,19 @@ def open_arrays(
     axis = _axis(name, size, stamps, stated, rate, time_unit)
     names = [labels[row] for row in chosen]
     sources = [axis.source(name, one.channels(chosen), names, [""] * len(names)) for one in trials]
+    sources = [replace(source, coords=_positions(near, count, chosen)) for source in sources]
     return sources[0] if trial is None else stack_trials(sources, rate, {})
+
+
+def _positions(near: Mapping[str, Any], count: int, chosen: list[int]) -> dict[str, xr.Variable]:
+    """From an array such as `position_mm`, with a row of two or three numbers for each channel."""
+    for key, value in near.items():
+        named = _POSITIONS.fullmatch(key.lower())
+        if named and is_numbers(value) and value.shape in [(count, 2), (count, 3)]:
+            points, units = load(value)[chosen].astype(float), {"units": named["unit"] or ""}
+            axes = zip("xyz", points.T, strict=False)
+            return {axis: xr.Variable("channel", values, units) for axis, values in axes}
+    return {}
 
 
 def _last_name(key: str) -> str:

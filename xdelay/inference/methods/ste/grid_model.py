@@ -28,8 +28,8 @@ class GridModel:
         self.tau1, self.tau2 = np.array(tau1), np.array(tau2)
         if len(tau2) < _FEWEST_COLUMNS:
             raise ValueError(
-                f"A delay cannot be read from {len(tau2)} value(s) of tau2: scan at least "
-                f"{_FEWEST_COLUMNS}, with max_delay= or tau2=."
+                f"A delay cannot be read from a scan of {len(tau2)}: scan at least "
+                f"{_FEWEST_COLUMNS} delays, with max_delay=."
             )
         reached = np.union1d(self.tau2, 0)
         if max(len(tau1), len(tau2)) <= _MOST_DELAYS:
