@@ -105,8 +105,9 @@ def found_in(table: xr.Dataset) -> list[Found]:
 def delay_unit(table: xr.Dataset) -> tuple[float, str]:
     """The length of one sample in the unit that suits the table's delays, and that unit."""
     if "delay_seconds" in table:
+        shown = table.get("significant", True)
         samples, seconds = (
-            np.nan_to_num(table[n]).max() for n in ("delay_samples", "delay_seconds")
+            np.nan_to_num(table[n] * shown).max() for n in ("delay_samples", "delay_seconds")
         )
         if seconds > 0:
             length, name = time_unit(seconds)
@@ -116,7 +117,7 @@ def delay_unit(table: xr.Dataset) -> tuple[float, str]:
 
 def table_title(table: xr.Dataset, found: Sequence[Found], unit: str) -> str:
     is_tested = "significant" in table
-    count = sum(not link.is_doubtful for link in found)
+    count = sum(link.verdict == "link" for link in found)
     if not found:
         return "No significant link" if is_tested else "No delay found"
     title = f"{count or 'No'} link{'s' * (count > 1)}{'' if is_tested else ' without p-values'}"

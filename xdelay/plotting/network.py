@@ -72,8 +72,8 @@ def draw_network(ax: Axes, table: xr.Dataset) -> None:
             crosses.real, crosses.imag, "X", color="#b2182b", mec="white", ms=1.5 * node, zorder=3
         )
         title += "\nred cross: could not be tested"
-    if any(link.is_indirect for link in shown):
-        title += "\ndotted: may be indirect"
+    if count := sum(link.is_indirect for link in shown):
+        title += f"\ndotted: {count} more that may be indirect"
     reach = half / radius
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     ax.set_title(title, fontsize="medium")

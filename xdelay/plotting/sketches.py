@@ -46,7 +46,7 @@ _PROFILES = {
     "mit": "momentary information transfer",
     "reconstruction": "reconstruction error",
     "correlation": "correlation",
-    "network": "information added (nats)",
+    "network": "information added",
 }
 _KEPT_BYTES = 2**27  # Up to this size, what is read for both values and marks is computed once.
 

@@ -22,12 +22,12 @@ from xdelay.inference.results.arrival import arrival
 from xdelay.inference.table import POOLED
 from xdelay.measures.correlation import correlation
 from xdelay.preprocessing.diagnosis import diagnose
-from xdelay.preprocessing.scales import usual_length
+from xdelay.preprocessing.scales import usual_length, window_for
 
 _MOST_VALUES = 2**24  # Of the excerpt, over all channels.
 _WINDOWS, _MOST_WINDOWS = 60, 240
 _SHORTEST, _LONGEST = 120, 4096  # Of a window, in the network's strides.
-_SCANS_IN_WINDOW, _DELAYS_IN_SCAN = 6, 2
+_SCANS_IN_WINDOW, _DELAYS_IN_SCAN, _SHORTEST_SCAN = 6, 2, 25
 _FOR_ARRIVAL, _MOST_FOR_ARRIVAL = 2**15, 256  # Samples, and channels.
 
 
@@ -84,7 +84,8 @@ def analyse(data: Data, events: Any, max_delay: Length, alpha: float) -> Analysi
         every = math.ceil(excerpt.size / (1.25 * _MOST_VALUES))
         excerpt = excerpt.isel({dim: slice(None, None, every)})
 
-    keywords = {"max_delay": min(reach, window // _SCANS_IN_WINDOW)}
+    window = window_for(recording, stride, 0)  # Longer, for delays that are finer than a sample.
+    keywords = {"max_delay": min(max(reach // 3, _SHORTEST_SCAN), window // _SCANS_IN_WINDOW)}
     keywords |= _spread(recording, window, _FOR_ARRIVAL)
     times = _arrival(data, keywords) if 3 <= len(recording.channels) <= _MOST_FOR_ARRIVAL else None
     asked = "auto" if is_auto(max_delay) else to_samples("max_delay", max_delay, recording.pace)

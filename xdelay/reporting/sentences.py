@@ -51,8 +51,9 @@ def findings(analysis: Analysis, links: Sequence[Found], n_doubtful: int) -> Ite
     among = f"among the {table.sizes['source']} channels"
     if links:
         some = "One direct link was" if len(links) == 1 else f"{len(links):,} direct links were"
+        drives = "may drive" if caution(table) else "drives"
         named = [
-            f"{link.source} drives {link.target} after {in_words(link.delays[0], pace)}"
+            f"{link.source} {drives} {link.target} after {in_words(link.delays[0], pace)}"
             for link in links[:_NAMED_LINKS]
         ]
         yield f"{some} found {among}, in a search of delays up to {reach}."

@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Candidate(NamedTuple):
     """A tested link. `profile` is the score of each delay from 1 on, in strides.
 
     `others` are the source's further terms in the target's model, with their signs. `nats` is what
-    a single term like `term` adds at each delay.
+    each single term adds, as (magnitude, filtered, delay - 1).
     """
 
     source: int
@@ -45,13 +45,19 @@ class Candidate(NamedTuple):
     def delay(self) -> int:
         return self.term.delays[self.source]
 
+    @property
+    def curve(self) -> np.ndarray:
+        """What a term like this one adds at each delay. A product is known at its own alone."""
+        if isinstance(self.term, Product):
+            return np.where(self.profile == 0, self.strength, np.nan)
+        return self.nats[self.term.feature % 2, int(self.term.filtered)]
+
     def moved_to(self, term: Term) -> "Candidate":
         """The same pair, by one of its other terms."""
-        score = self.profile[term.delay - 1]
         near = np.abs(np.arange(1, self.profile.size + 1) - term.delay) <= NEAR
         return self._replace(
             term=term,
-            strength=self.strength * score / self.profile.max(),
+            strength=float(self.nats[term.feature % 2, int(term.filtered), term.delay - 1]),
             sign=self.others[term],
             profile=np.where(near, self.profile, -np.inf),
         )
@@ -85,20 +91,31 @@ class Evidence:
 def gather_evidence(entry: Entry, lags: Lags) -> Evidence:
     sample = entry.rows.recipe.strip([Piece(entry.sample)], lags.depth)
     count, models = entry.rows.select(lags, entry.independent, shared_swell(sample, lags.scan))
-    fits = add_products(sample, models, lags.scan)
+    fits = add_products(sample, models, lags.scan, in_threads)
     tested = [fit for fit in fits if _sources(fit.regression)]
     regressions = [_with_best_terms(fit.regression) for fit in tested]
     sums = entry.rows.weigh(regressions, lags) if tested else []
 
     def test_sources(fit: Extended, regression: Regression, own: np.ndarray) -> list[Candidate]:
-        with one_blas_thread():
-            solution = Solution(regression, own, sample, fit.weights)
-            test = _Test(fit, regression, solution, count * entry.independent, lags)
-            return [test.of(source, len(models)) for source in _sources(regression)]
+        solution = Solution(regression, own, sample, fit.weights)
+        test = _Test(fit, regression, solution, count * entry.independent, lags)
+        return [test.of(source, len(models)) for source in _sources(regression)]
 
-    with ThreadPoolExecutor(min(count_threads(), _MOST_THREADS)) as pool:
-        by_target = pool.map(test_sources, tested, regressions, sums)
-        return Evidence([*itertools.chain(*by_target)], count, lags, sample, fits)
+    by_target = in_threads(test_sources, tested, regressions, sums)
+    return Evidence([*itertools.chain(*by_target)], count, lags, sample, fits)
+
+
+def in_threads(function: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
+    """`map`, for work on the sample, which is at hand here and not on a cluster."""
+
+    def call(*each: Any) -> Any:
+        with one_blas_thread():
+            return function(*each)
+
+    if (count := min(count_threads(), _MOST_THREADS, len(arguments[0]))) <= 1:
+        return list(map(function, *arguments))
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(call, *arguments))
 
 
 def _sources(regression: Regression) -> list[int]:
@@ -169,8 +186,7 @@ class _Test:
         profile = np.where(np.arange(self.lags.scan) + 1 == product.delays[source], 0, -np.inf)
         p_value, target = _chance(outcome.score, self.fit.tried), self.regression.model.target
         strength = -math.log1p(-(outcome.correlation**2)) / 2
-        nats = np.where(profile == 0, strength, np.nan)
-        return Candidate(source, target, product, p_value, strength, 0, profile, {}, nats)
+        return Candidate(source, target, product, p_value, strength, 0, profile, {}, np.empty(0))
 
 
 def _sign(term: Term, slope: float) -> int:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xdelay.inference.network.doubts import faint, indirect, judge_mixing, mixed_pairs
 from xdelay.inference.network.entry import Entry
-from xdelay.inference.network.evidence import Candidate, Evidence, gather_evidence
+from xdelay.inference.network.evidence import Candidate, Evidence, gather_evidence, in_threads
 from xdelay.inference.network.refining import finer_delay
 from xdelay.inference.network.scan import BEYOND
 from xdelay.inference.table import (
@@ -26,7 +26,7 @@ from xdelay.kernels.network.selection import MOST_SOURCES
 
 _NO_LINK = Reading([], Delay(), 1.0)
 _CROWDED = (
-    f"as targets, more sources than a model holds ({MOST_SOURCES} at most), so the weakest "
+    f"each is helped by more sources than a model holds ({MOST_SOURCES} at most), so its weakest "
     "were not tested. Where this comes from mixing, use a bipolar reference or fewer channels"
 )
 
@@ -86,11 +86,14 @@ def read_entry(
         (source, target): sharing if mixed[source, target] else _NO_LINK
         for source, target in np.argwhere(np.isfinite(p_value)).tolist()
     }
-    for link in [*evidence.candidates, *links]:
-        pair = link.source, link.target
+    judged = {(link.source, link.target): link for link in [*evidence.candidates, *links]}
+    standing = [link for pair, link in judged.items() if passed[pair] and pair not in doubts]
+    finer = in_threads(lambda link: finer_delay(link, entry, evidence), standing)
+    exact = {(link.source, link.target): d for link, d in zip(standing, finer, strict=True)}
+    for pair, link in judged.items():
         doubt = doubts.get(pair, "") if passed[pair] else readings[pair].doubt
-        delay = _delay(link, entry, evidence, standards.confidence, passed[pair] and not doubt)
-        curves = {"profile": link.nats}
+        delay = _delay(link, entry, evidence, standards.confidence, exact.get(pair))
+        curves = {"profile": link.curve}
         readings[pair] = Reading(
             [delay], delay, link.p_value, bool(mixed[pair]), curves, doubt=doubt, sign=link.sign
         )
@@ -107,10 +110,10 @@ def _at_edge(link: Candidate, confidence: float) -> bool:
 
 
 def _delay(
-    link: Candidate, entry: Entry, evidence: Evidence, confidence: float, fine: bool
+    link: Candidate, entry: Entry, evidence: Evidence, confidence: float, exact: int | None
 ) -> Delay:
     stride, last = entry.rows.recipe.stride, evidence.lags.scan - BEYOND
-    delay = finer_delay(link, entry, evidence) if fine else link.delay * stride
+    delay = link.delay * stride if exact is None else exact
     first, stop = link.interval(confidence)
     lower = max(1, min(first * stride, delay) - stride // 2)
     upper = max(stop * stride, delay) + stride // 2

@@ -1,7 +1,8 @@
 """Finding products of two lagged channels that a target's model has left unexplained."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,22 +31,27 @@ class Extended:
     residual: np.ndarray
 
 
-def add_products(sample: Strip, models: Sequence[Model], scan: int) -> list[Extended]:
+def add_products(
+    sample: Strip, models: Sequence[Model], scan: int, mapped: Callable[..., Iterable[Any]] = map
+) -> list[Extended]:
+    """`mapped` does the work of `map`, perhaps in threads."""
+
+    def extended(fit: Extended, product: Product) -> Extended:
+        regression = replace(fit.regression, terms=[*fit.regression.terms, product])
+        residual = Solution.within(regression, sample, fit.weights).residual()
+        return replace(fit, regression=regression, residual=residual)
+
     factors = _Factors(sample, scan)
-    found = [_without_products(sample, model, factors) for model in models]
+    found = list(mapped(lambda model: _without_products(sample, model, factors), models))
     waiting = list(range(len(models)))
     for _ in range(_MOST_PRODUCTS):
-        best = factors.best([found[target] for target in waiting])
-        for target, product in zip(list(waiting), best, strict=True):
-            regression, weights = found[target].regression, found[target].weights
-            if product is None or product in regression.terms:
-                waiting.remove(target)
-                continue
-            regression = replace(regression, terms=[*regression.terms, product])
-            residual = Solution.within(regression, sample, weights).residual()
-            found[target] = replace(found[target], regression=regression, residual=residual)
-        if not waiting:
+        best = zip(waiting, factors.best([found[target] for target in waiting]), strict=True)
+        new = {t: p for t, p in best if p is not None and p not in found[t].regression.terms}
+        if not (waiting := list(new)):
             break
+        fits = mapped(extended, [found[target] for target in new], list(new.values()))
+        for target, fit in zip(new, fits, strict=True):
+            found[target] = fit
     return found
 
 

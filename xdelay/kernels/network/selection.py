@@ -217,7 +217,7 @@ class _Search:
             np.minimum(profile, alone.scores[peak]),
             self._term(first + peak),
             float(alone.shared[peak]),
-            single[kind].copy(),
+            alone.scores.reshape(2, 2, scan),
         )
 
     def _blurred(self, source: int, magnitude: int, alone: _Alone) -> np.ndarray:

@@ -48,7 +48,7 @@ class Parent(NamedTuple):
     """A source, given the other terms of the model. Its `best` single term has this `score`.
 
     `profile` says how well each delay from 1 on fits. `peak` is the term at its top, and `slope`
-    has the sign of that term's effect. `scores` are those of its kind of term at each delay.
+    has the sign of that term's effect. `scores` are (magnitude, filtered, delay - 1).
     """
 
     best: Term
