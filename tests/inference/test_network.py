@@ -322,7 +322,7 @@ def test_an_exact_late_copy_is_a_link():
 def test_a_target_with_too_many_sources_says_so():
     x = noise(20, 3000)
     x[0] += late(x[1:], 2).sum(axis=0)
-    with pytest.warns(UserWarning, match="3 directed pair.*'a': as targets, more sources"):
+    with pytest.warns(UserWarning, match="3 directed pair.*'a': each is helped by more sources"):
         table = xdelay.network(recording(x), 3)
     assert table["link"].sel(target="a").sum() == 16
 

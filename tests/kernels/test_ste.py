@@ -170,7 +170,7 @@ def test_counters_do_not_overflow_over_many_like_groups(repeats):
     assert_cells_match_twin(grids, sources, target, lags(1), lags(0, 1), n_cells=0)
 
 
-@pytest.mark.parametrize("n_symbols", [253, 254, 255, 256, 512, 513, ste.MOST_SYMBOLS])
+@pytest.mark.parametrize("n_symbols", [248, 249, 253, 254, 255, 256, 512, 513, ste.MOST_SYMBOLS])
 def test_alphabets_around_the_limits_of_byte_codes_and_planes(n_symbols):
     rng = np.random.default_rng(n_symbols)
     used = np.arange(n_symbols, dtype=np.int16)[-600:]
@@ -191,11 +191,12 @@ def test_many_sources(n_sources, tau2):
     assert_cells_match_twin(grids, symbols[1:], symbols[0], span(1, 3), tau2, n_cells=5)
 
 
-def test_memory_limits_change_no_value(monkeypatch):
-    symbols = np.random.default_rng(0).integers(120, size=(8, 2000), dtype=np.int16)
+@pytest.mark.parametrize("n_symbols", [120, 400])
+def test_memory_limits_change_no_value(monkeypatch, n_symbols):
+    symbols = np.random.default_rng(0).integers(n_symbols, size=(8, 2000), dtype=np.int16)
     symbols[0] %= 3
     symbols[3, 77] = -1
-    request = symbols[1:], symbols[0], 120, span(1, 4), span(1, 30)
+    request = symbols[1:], symbols[0], n_symbols, span(1, 4), span(1, 30)
     expected = ste_grids(*request, route="sorted")
     monkeypatch.setattr(ste, "_BATCH_BYTES", 100_000)
     monkeypatch.setattr(ste_lanes, "_PLANE_BYTES", 0)

@@ -61,7 +61,8 @@ def test_only_significant_links_are_drawn_and_mixing_is_set_apart():
     assert arrows(network, "abc") == [("a", "b"), ("c", "a")]
     assert [patch.get_linestyle() for patch in network.patches] == ["-", "--"]
     cells = matrix.collections[0].get_array().filled(0)
-    np.testing.assert_allclose(cells, [[0, 60, 0], [0, 0, 0], [5, 0, 0]])
+    np.testing.assert_allclose(cells, [[0, 60, 0], [0, 0, 0], [0, 0, 0]])
+    assert [text.get_text() for text in matrix.texts] == ["60", "5"]
     assert [patch.get_xy() for patch in matrix.patches if patch.get_hatch()] == [(-0.5, 1.5)]
     table["significant"] = flags(table)
     assert plot(table).get_title() == plot(table, "matrix").get_title() == "No significant link"
@@ -142,6 +143,30 @@ def test_64_channels_stay_readable():
 def test_a_crowded_network_says_what_it_leaves_out():
     links = {pair: [5] for pair in itertools.combinations(range(13), 2)}
     ax = plot(table_of(list(range(13)), links))
-    assert arrows(ax, range(13)) == list(links)[:60]
+    assert arrows(ax, range(13)) == list(links)[:40]
     assert "78 links without p-values" in ax.get_title()
-    assert "the 60 strongest" in ax.get_title()
+    assert "the 40 strongest" in ax.get_title()
+    assert [text.get_text() for text in ax.texts] == list(map(str, range(13)))  # No delays.
+    assert ax.figure.axes[1].get_ylabel() == "delay (ms)"
+
+
+def test_many_links_are_a_matrix_by_default():
+    table = table_of(list(range(13)), {pair: [5] for pair in itertools.combinations(range(13), 2)})
+    assert plot(table.assign(link=table["delay_samples"] > 0)).get_xlabel() == "target"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_two_labels_touch(seed):
+    rng, pairs = np.random.default_rng(seed), list(itertools.permutations(range(8), 2))
+    links = {pairs[k]: [rng.integers(1, 200)] for k in rng.permutation(len(pairs))[: 10 + 2 * seed]}
+    ax = plot(table_of(list(range(8)), links))
+    ax.figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in ax.texts]
+    assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
+def test_one_outlier_does_not_set_the_colours():
+    values = np.random.default_rng(0).random((8, 8))
+    values[2, 5] = 1000
+    names = {"source": range(8), "target": range(8)}
+    assert 0.9 < plot(xr.DataArray(values, names)).collections[0].norm.vmax < 1.5

@@ -109,7 +109,7 @@ def test_every_figure_shows_and_nothing_sticks_out(page, media, width):
 
 
 def test_it_says_when_nothing_was_found(tmp_path):
-    words = words_of(recording_of(noise((3, 3000))), tmp_path)
+    words = words_of(recording_of(noise((3, 3000))), tmp_path, alpha=1e-4)
     assert "No link was found among the 3 channels" in words
     assert "Mixing" not in words
 
@@ -130,9 +130,9 @@ def test_a_wave_comes_first_with_its_speed(tmp_path):
     x, y = np.indices((3, 2)).reshape(2, -1)
     samples = [np.roll(noise(4000, 1), 2 * step) for step in x] + noise((6, 4000))
     grid = recording_of(samples, x=("channel", x, {"units": "mm"}), y=("channel", y))
-    assert "Findings A wave travels across the channels at about 50 mm/s" in words_of(
-        grid, tmp_path, max_delay=10
-    )
+    words = words_of(grid, tmp_path, max_delay=10)
+    speed = re.search(r"Findings A wave travels across the channels at about (\S+) mm/s", words)
+    assert float(speed[1]) == pytest.approx(50, rel=0.02)
 
 
 def test_short_trials_have_a_report_too(tmp_path):

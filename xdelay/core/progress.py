@@ -3,7 +3,7 @@
 import functools
 import sys
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from types import MethodType
 from typing import Any, ParamSpec, TypeVar
@@ -18,17 +18,18 @@ Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 
 _PATIENCE = 1.0  # Seconds before a step of a call gets a bar.
-_is_shown = ContextVar("is_shown", default=False)
+_is_shown = ContextVar[bool | None]("is_shown", default=None)
 
 
-def progress_bar(total: int, done: int = 0, shown: bool = True, step: str = "") -> tqdm:
-    """In a log file it moves every half minute. That of a `step` comes late, and is erased."""
+def progress_bar(total: int, done: int = 0, shown: bool | None = True, step: str = "") -> tqdm:
+    """In a log file it moves every half minute. On a screen, a `step` is shown only while slow."""
+    is_passing = bool(step) and _is_watched()
     return tqdm(
         total=total,
         initial=done,
         desc=step and f"{step} ",
-        delay=_PATIENCE if step else 0,
-        leave=not step,
+        delay=_PATIENCE if is_passing else 0,
+        leave=not is_passing,
         disable=not shown,
         file=sys.stderr,
         mininterval=0.2 if _is_watched() else 30,
@@ -50,14 +51,27 @@ def with_progress(function: Callable[Arguments, Item]) -> Callable[Arguments, It
 
 @contextmanager
 def showing_progress(shown: bool = True) -> Iterator[None]:
-    if not shown or _is_shown.get():
+    """The outermost call decides."""
+    if not shown or _is_shown.get() is not None:
         yield
         return
     check_workers()
-    client, token = active_client(), _is_shown.set(True)
+    client = active_client()
+    bars = dask.config.set(scheduler=MethodType(_get, client)) if client else _LocalBar()
+    with _set_shown(True), bars:
+        yield
+
+
+def without_progress() -> AbstractContextManager[None]:
+    """For the parts of a step that has a bar."""
+    return _set_shown(False)
+
+
+@contextmanager
+def _set_shown(shown: bool) -> Iterator[None]:
+    token = _is_shown.set(shown)
     try:
-        with dask.config.set(scheduler=MethodType(_get, client)) if client else _LocalBar():
-            yield
+        yield
     finally:
         _is_shown.reset(token)
 
@@ -78,7 +92,8 @@ def _is_watched() -> bool:
 
 class _LocalBar(Callback):
     def _start_state(self, graph: Any, state: dict[str, Any]) -> None:
-        self._bar = progress_bar(len(state["ready"]) + len(state["waiting"]), step="Computing")
+        total = len(state["ready"]) + len(state["waiting"])
+        self._bar = progress_bar(total, shown=_is_shown.get() and total > 1, step="Computing")
 
     def _posttask(self, *details: Any) -> None:
         self._bar.update()
@@ -101,6 +116,6 @@ def _get(client: Any, graph: Any, keys: Any, **options: Any) -> Any:
             bar.close()
 
     futures = client.get(graph, keys, sync=False, **options)
-    with progress_bar(1, step="Computing") as bar:
+    with progress_bar(1, shown=_is_shown.get(), step="Computing") as bar:
         Feed(futures_of(futures), interval=0.2)
     return client.gather(futures)

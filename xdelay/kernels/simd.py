@@ -209,7 +209,12 @@ def maximum(builder: Any, left: Any, right: Any) -> Any:
 
 @_instruction(lambda vector, first: _BYTES)
 def one_hot(builder: Any, vector: Any, first: Any) -> Any:
-    """Bytes with the bit `vector - first` set, or with none where that is not from 0 to 7."""
+    """Bytes with the bit `vector - first` set, or with none where that is not from 0 to 7.
+
+    If `first` is None, the vector has that form already.
+    """
+    if not isinstance(first.type, ir.IntType):
+        return vector
     place, each = builder.sub(vector, spread(builder, first, vector.type)), _lanes_of(8)
     inside = builder.icmp_unsigned("<", place, vector.type(8))
     bits = builder.shl(each(1), place if place.type == each else builder.trunc(place, each))

@@ -7,7 +7,7 @@ import jinja2
 
 from xdelay.core.channels import listing
 from xdelay.core.durations import in_words
-from xdelay.core.progress import counted
+from xdelay.core.progress import counted, without_progress
 from xdelay.inference.verdicts import DOUBTS, VERDICTS, counted_pairs
 from xdelay.plotting.found import Found, found_in
 from xdelay.reporting import pictures, sentences
@@ -25,7 +25,8 @@ def page_of(analysis: Analysis, title: str, origin: Sequence[str]) -> str:
     figures, size = [], 0
     for link in counted(links, "Drawing links"):
         if size < _MOST_BYTES:
-            figures.append(pictures.link_picture(analysis, link))
+            with without_progress():
+                figures.append(pictures.link_picture(analysis, link))
             size += len(figures[-1])
     rows = [_row(analysis, link) for link in found]
     counts, events = counted_pairs(table), analysis.events

@@ -38,7 +38,8 @@ class Surrogates:
 
     With `steps`, each target meets the source of the trials that lie so far from its own. Without,
     the source is rotated, by at least `margin`. The two directions of a pair get opposite moves, in
-    reverse order.
+    reverse order. A count that was rounded up gets `credit` only for what was wanted, so that
+    p-values do not jump with the number of windows.
     """
 
     count: int
@@ -46,6 +47,7 @@ class Surrogates:
     length: int
     margin: int
     seed: int
+    credit: float = math.inf
 
     @property
     def recorded(self) -> dict[str, Any]:
@@ -54,7 +56,7 @@ class Surrogates:
     def distinct(self, width: float) -> float:
         """How many do not repeat each other's values, in profiles that span `width` samples."""
         room = 1 + (self.length - 2 * self.margin) / max(width, 1)
-        return self.count if self.steps else min(self.count, room)
+        return min(self.count, self.credit, math.inf if self.steps else room)
 
 
 def plan_surrogates(
@@ -81,8 +83,10 @@ def plan_surrogates(
             f"surrogates='trials' needs at least {FEWEST_TRIALS} trials, and there are {n_trials}. "
             "Give surrogates='shift'."
         )
+    credit = math.inf
     if wanted is None:
-        wanted = math.ceil(enough / math.prod(result.sizes.get(dim, 1) for dim in POOLED))
+        credit = enough / math.prod(result.sizes.get(dim, 1) for dim in POOLED)
+        wanted = math.ceil(credit)
     count, steps = check_integer("n_surrogates", wanted, 1, _MOST_SURROGATES), []
     if kind == "trials":
         half = math.ceil(count / 2)
@@ -92,7 +96,7 @@ def plan_surrogates(
         if not paired:
             steps = [*steps, *([n_trials // 2] if n_trials % 2 == 0 else [])][:count]
     margin = int(np.clip(2 * reach, 0.25 * scope.length, 0.4 * scope.length))
-    return Surrogates(len(steps) or count, tuple(steps), scope.length, margin, seed)
+    return Surrogates(len(steps) or count, tuple(steps), scope.length, margin, seed, credit)
 
 
 def with_surrogates(

@@ -233,8 +233,6 @@ def count_by_planes(
 
 @inlined
 def _row(rows: Pointer, stride: int, first_code: int | None, i: int) -> Vector:
-    if first_code is None:
-        return load(rows, i * stride)
     return one_hot(load(rows, i * stride), first_code)
 
 

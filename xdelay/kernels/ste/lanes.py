@@ -21,6 +21,7 @@ FIRST_CODE = 2
 MOST_PLANES = 64
 
 _PLANE_BYTES = 2**21  # More would leave the cache, and are made from the codes as they are read.
+_BYTE_CODES = FIRST_CODE + 8 * 31  # A further plane would wrap around to the absent code.
 _CACHED_SOURCES = 6  # More than this many sources of a typical window overflow the L1 cache.
 
 
@@ -118,7 +119,7 @@ def rows_of(sources: NDArray[np.int16], n_symbols: int, layout: Layout) -> Rows:
     n_planes *= n_planes <= MOST_PLANES
     is_kept = n_planes == 1 or n_planes * layout.block_length <= _PLANE_BYTES
     rows = Rows(
-        np.zeros(length, dtype=np.uint8 if n_codes <= 256 else np.uint16),
+        np.zeros(length, dtype=np.uint8 if n_codes <= _BYTE_CODES else np.uint16),
         n_planes,
         np.zeros((n_planes * is_kept, length), dtype=np.uint8),
         n_codes,
