@@ -1,8 +1,8 @@
 """The 36-hour study from EDF to Zarr: time beside the kernel's, two cores beside one, and memory.
 
-    python tests/benchmarks/long_study.py FOLDER [--hours 36]
+    python tests/benchmarks/long_study.py FOLDER [--hours 36] [--reports] [--wide]
 
-FOLDER needs 3 GB. Each run is a fresh `xdelay ste` process, start-up included. Linux only.
+FOLDER needs 3 GB, or 8 GB with `--wide`. Each run is a fresh process, start-up included. Linux only.
 """
 
 import argparse
@@ -65,16 +65,25 @@ main(sys.argv[1:])
 """
 
 
-def run(edf, workers):
+def command(*arguments):
+    """Seconds in all and in the kernel, peak megabytes, and the lines printed."""
+    begun, words = time.perf_counter(), [sys.executable, "-c", COMMAND, *map(str, arguments)]
+    lines = subprocess.run(words, capture_output=True, text=True, check=True).stdout.splitlines()
+    return time.perf_counter() - begun, *map(float, lines[-1].split()), lines
+
+
+def report(edf):
+    seconds, _, peak, lines = command("report", edf, "-o", page := edf.with_suffix(".html"))
+    size = page.stat().st_size / 1e6
+    print(f"{edf.stem}, report: {seconds:.0f} s; {peak:.0f} MB; page {size:.1f} MB; {lines[0]}")
+
+
+def run(edf, workers, m=M, max_delay=50):
     """Seconds in all, and peak megabytes. Local workers are threads of the one process."""
     store = edf.with_suffix(".zarr")
     shutil.rmtree(store, ignore_errors=True)
-    options = ["--window", WINDOW, "--m", M, "--lag", LAG, "--max-delay", 50, "--workers", workers]
-    command = [sys.executable, "-c", COMMAND, "ste", edf, "-o", store, *options]
-    begun = time.perf_counter()
-    output = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
-    seconds, lines = time.perf_counter() - begun, output.stdout.splitlines()
-    kernel, peak = map(float, lines[-1].split())
+    options = ["--window", WINDOW, "--m", m, "--lag", LAG, "--max-delay", max_delay]
+    seconds, kernel, peak, lines = command("ste", edf, "-o", store, *options, "--workers", workers)
     size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
     print(
         f"{edf.stem}, {workers} core(s): {seconds:.1f} s, {seconds * workers / kernel:.2f} times "
@@ -88,13 +97,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--hours", type=float, default=36)
+    parser.add_argument("--wide", action="store_true", help="one hour of 128 channels instead")
+    parser.add_argument("--reports", action="store_true", help="`xdelay report` instead of `ste`")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
+    if arguments.wide:
+        if not (edf := arguments.folder / "128-channels.edf").exists():
+            save_as_edf(xdelay.systems.eeg_network("1h", 128), edf)
+        report(edf) if arguments.reports else run(edf, 2, m=3, max_delay=25)
+        return
     files = {h: arguments.folder / f"{h:g}h.edf" for h in (arguments.hours / 10, arguments.hours)}
     for hours, edf in files.items():
         if not edf.exists():
             save_as_edf(xdelay.systems.eeg_network(f"{hours}h"), edf)
     short, long = files.values()
+    if arguments.reports:
+        report(long)
+        return
 
     kernel = kernel_seconds(long)
     print(f"kernel alone: {kernel:.1f} s on one of {os.cpu_count()} cores", flush=True)

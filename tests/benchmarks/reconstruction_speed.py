@@ -37,7 +37,8 @@ def seconds(recording, order, dimension=DIMENSION, repeats=1, clock=time.perf_co
 
 
 def peer():
-    """scikit-learn gets its own cheapest kernel, and only has to fit: no leave-one-out errors."""
+    """scikit-learn gets its own cheapest kernel, takes all delays as the outputs of one fit, and
+    needs no leave-one-out errors."""
     from sklearn.gaussian_process import GaussianProcessRegressor
     from sklearn.gaussian_process.kernels import DotProduct
 
@@ -46,18 +47,18 @@ def peer():
     times = np.arange(DELAYS[-1], len(x))
     states, fits = y[times[:, None] - np.arange(DIMENSION)], []
     with threadpool_limits(1):
-        for scale, noise, delay in itertools.product(SCALES, NOISES[10::4], [0, 8]):
+        for scale, noise in itertools.product(SCALES, NOISES[10::2]):
             model = GaussianProcessRegressor(DotProduct(), alpha=noise, optimizer=None)
             begun = time.perf_counter()
-            model.fit(states / math.sqrt(scale * DIMENSION), x[times - delay])
+            model.fit(states / math.sqrt(scale * DIMENSION), x[times[:, None] - DELAYS])
             fits.append(time.perf_counter() - begun)
-    count = len(SCALES) * 2 * len(NOISES) * len(DELAYS)
+    count = len(SCALES) * 2 * len(NOISES)
     total = count * min(fits)
-    print(f"scikit-learn: {1e3 * min(fits):.1f} ms a fit at best, {total:.0f} s for {count} fits")
+    print(f"scikit-learn: {1e3 * min(fits):.1f} ms a fit at best, {total:.1f} s for {count} fits")
     for dimension, order in [(DIMENSION, math.inf), (DIMENSION, 3), (DIMENSION, 2), ("auto",) * 2]:
         one = seconds(recording, order, dimension, 3, sources=0, targets=1)
         many = seconds(recording, order, dimension, targets=1)
-        print(f"order {order}: {one:.2f} s ({total / one:.0f} times), 16 sources {many:.2f} s")
+        print(f"order {order}: {one:.2f} s ({total / one:.1f} times), 16 sources {many:.2f} s")
 
 
 def rows():

@@ -228,7 +228,16 @@ def answers(data):
     print_row("`links` over `ste`", f"{table:.1f} / {grids:.1f}", f"{table / grids:.1f}")
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(f"{folder}/short.csv", data.T[:WINDOW], delimiter=",")
-        ste = ["-m", "xdelay", "ste", "short.csv", "--rate=500", "-o", "short.zarr", "--overwrite"]
+        ste = [
+            "-m",
+            "xdelay",
+            "ste",
+            "short.csv",
+            "--sampling-rate=500",
+            "-o",
+            "short.zarr",
+            "--overwrite",
+        ]
 
         def seconds(*arguments):
             begun, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder}

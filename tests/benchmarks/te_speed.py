@@ -1,6 +1,6 @@
 """The KSG transfer entropy beside SciPy's cKDTree and ennemi, on one thread.
 
-python tests/benchmarks/te_speed.py [scan] [single] [memory]
+python tests/benchmarks/te_speed.py [scan] [single] [ties] [memory]
 
 The peers take one delay at a time, so in a scan they run `PEER_DELAYS` of the 50 and their time is
 scaled up. All three must agree on those.
@@ -89,6 +89,10 @@ def main(parts):
         if "single" in parts:
             for n in (4096, 50_000):
                 compare(n, dim, [10], [10], trees)
+    if "ties" in parts:
+        pairs = signals(4096), np.random.default_rng(0).poisson(0.2, (2, 4096)).astype(float)
+        usual, tied = (timed(with_xdelay, pair, range(1, 51), 1, repeats=3)[1] for pair in pairs)
+        print(f"sparse counts take {tied / usual:.1f} times as long as continuous values")
     for n in (12_500, 25_000, 50_000) if "memory" in parts else ():
         pair = signals(n)
         tracemalloc.start()
@@ -99,4 +103,4 @@ def main(parts):
 
 if __name__ == "__main__":
     with dask.config.set(scheduler="synchronous"):
-        main(sys.argv[1:] or ["scan", "single", "memory"])
+        main(sys.argv[1:] or ["scan", "single", "ties", "memory"])

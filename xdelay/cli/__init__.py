@@ -56,11 +56,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        gc.disable()  # Imports make no garbage, and looking for it takes a tenth of their time.
-        try:
-            return importlib.import_module(f"xdelay.cli.{cmd_name}").command
-        finally:
-            gc.enable()
+        return importlib.import_module(f"xdelay.cli.{cmd_name}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         from xdelay.core.warning import UNTESTED
@@ -112,5 +108,12 @@ def cli() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    atexit.register(gc.freeze)  # Spares a last collection, which takes a third of a second.
-    cli.main(arguments, prog_name="xdelay")
+    # Importing and compiling make many objects and little garbage. Looking for it at the usual pace
+    # takes a fifth of their time, and a last look at the exit a third of a second.
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    try:
+        cli.main(arguments, prog_name="xdelay")
+    finally:
+        gc.set_threshold(*usual)
