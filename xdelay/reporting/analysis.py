@@ -24,7 +24,7 @@ from xdelay.measures.correlation import correlation
 from xdelay.preprocessing.diagnosis import diagnose
 from xdelay.preprocessing.scales import usual_length, window_for
 
-_MOST_VALUES = 2**24  # Of the excerpt, over all channels.
+_MOST_VALUES = 2**23  # Of the excerpt, over all channels.
 _WINDOWS, _MOST_WINDOWS = 60, 240
 _SHORTEST, _LONGEST = 120, 4096  # Of a window, in the network's strides.
 _SCANS_IN_WINDOW, _DELAYS_IN_SCAN, _SHORTEST_SCAN = 6, 2, 25
@@ -66,6 +66,7 @@ def analyse(data: Data, events: Any, max_delay: Length, alpha: float) -> Analysi
             f"A report is of one recording, and this has the dimension {listing(others)}: select "
             f"one entry, as in .isel({others[0]}=0)."
         )
+    diagnosis = diagnose(data)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = network(data, max_delay, alpha, profiles=True)
@@ -89,7 +90,7 @@ def analyse(data: Data, events: Any, max_delay: Length, alpha: float) -> Analysi
     keywords |= _spread(recording, window, _FOR_ARRIVAL)
     times = _arrival(data, keywords) if 3 <= len(recording.channels) <= _MOST_FOR_ARRIVAL else None
     asked = "auto" if is_auto(max_delay) else to_samples("max_delay", max_delay, recording.pace)
-    diagnosis, excerpt = diagnose(data), excerpt.compute()
+    excerpt = excerpt.compute()
     return Analysis(recording, events, diagnosis, table, cautions, excerpt, times, keywords, asked)
 
 

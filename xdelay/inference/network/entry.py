@@ -14,7 +14,7 @@ from xdelay.inference.network.shared import has_evoked, shared_cycles, without_e
 from xdelay.inference.untested import Causes, blame
 from xdelay.kernels.network.strip import Recipe, stride_means
 
-_SAMPLE, _SAMPLE_VALUES, _STRETCH = 2**16, 2**22, 2**12
+_SAMPLE, _SAMPLE_VALUES, _STRETCH = 2**16, 2**21, 2**12
 _USUAL_DEPTH = 20
 _LEAST_SHARE = 0.25
 _SAME = 1 - 1e-10

@@ -8,7 +8,7 @@ import itertools
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple, cast
 
 import dask.array as da
@@ -27,7 +27,7 @@ from xdelay.kernels.network.terms import Model
 from xdelay.kernels.network.weighted import Regression
 
 _SHORTEST_BLOCK = 2**13  # With many channels, a block's sums would cost more than its samples.
-_ADDED_AT_ONCE = 4
+_ADDED_IN_TURN = 32
 _TARGETS_IN_TASK = 4
 
 
@@ -101,10 +101,11 @@ class Rows:
                 pieces, joins = zip(*cuts, strict=True)
                 arguments = TaskRef(shared), List(*pieces), joins, block
                 parts.append(_add_task(graph, f"sums-{name}", _call, *arguments))
-        while len(parts) > 1:
+        while len(parts) > 1:  # Running totals, as one block's sums can take 100 MB.
+            runs = (parts[i : i + _ADDED_IN_TURN] for i in range(0, len(parts), _ADDED_IN_TURN))
             parts = [
-                _add_task(graph, f"add-{name}", add, List(*parts[i : i + _ADDED_AT_ONCE]))
-                for i in range(0, len(parts), _ADDED_AT_ONCE)
+                reduce(lambda *two: _add_task(graph, f"add-{name}", add, List(*two)), run)
+                for run in runs
             ]
         return parts[0]
 

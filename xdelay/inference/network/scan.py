@@ -15,6 +15,7 @@ from xdelay.preprocessing.scales import evenly, settings_for, spread_sample, tim
 MOST_DELAYS, MOST_CHANNELS_TIMES_DELAYS = 400, 10_000
 BEYOND = 2
 _MOST_CHOSEN, _MOST_WIDENED = 100, 200
+_CHOSEN_FOR_ALL = 6400  # Channels times delays. This keeps 128 channels within 1 GB.
 _USUAL_LAGS = 10
 _ROWS_FOR_LAG, _ROWS_FOR_CHOSEN_LAG = 3, 6
 _SCALED_CHANNELS = 16
@@ -36,7 +37,7 @@ def choose_scan(recording: Recording, max_delay: int | None, stride: int | None)
         scales = _time_scales(recording)
         stride = stride or settings_for(recording, [min(scales)]).stride
         reach = math.ceil(settings_for(recording, scales).max_delay / stride)
-        most = min(_MOST_CHOSEN, MOST_CHANNELS_TIMES_DELAYS // count)
+        most = max(min(_MOST_CHOSEN, _CHOSEN_FOR_ALL // count), _USUAL_LAGS)
         return Scan(stride, min(max(reach, _USUAL_LAGS), most))
     if stride is None:
         stride = max(1, max_delay // _USUAL_LAGS)
