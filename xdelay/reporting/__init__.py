@@ -72,10 +72,11 @@ def write_report(
 ) -> xr.Dataset:
     """`origin` are the lines of Python that make the recording `rec`."""
     from xdelay.reporting.analysis import analyse
-    from xdelay.reporting.page import page_of
 
     file = _checked_path(path)
     analysis = analyse(recording, events, max_delay, alpha)
+    from xdelay.reporting.page import page_of  # Matplotlib stays out of the peak of memory.
+
     file.write_text(page_of(analysis, title, origin), encoding="utf-8", errors="replace")
     return analysis.table.drop_dims("u")
 

@@ -92,7 +92,9 @@ class Correlation(Scan):
         variances /= variances.mean() or 1
         noise = 4 / len(drawn)  # Twice what sampling gives, so that chance adds nothing.
         believed = 1 - noise / max(variances.var(), noise)
-        widths = np.maximum(np.sqrt(1 + believed * (variances - 1)), null.chance.widths)
+        # Few draws tell a single delay's variance badly, so none gets less than those in step have.
+        excess = np.maximum(variances - 1, variances.var())
+        widths = np.maximum(np.sqrt(1 + believed * excess), null.chance.widths)
         return null._replace(chance=replace(null.chance, widths=widths))
 
     def guess_null(self, batches: Batches) -> Null:

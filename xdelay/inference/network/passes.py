@@ -8,7 +8,7 @@ import itertools
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import dask.array as da
@@ -20,14 +20,14 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 from xdelay.core.cutting import Cutter, Graph, even_block, fill_backwards, in_blocks
 from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.kernels.blas import one_blas_thread
-from xdelay.kernels.network.gram import Gram, add_sums, sums_of
+from xdelay.kernels.network.gram import Gram, add_sums, added, sums_of
 from xdelay.kernels.network.selection import select
 from xdelay.kernels.network.strip import REACH, Lags, Piece, Recipe, Strip
 from xdelay.kernels.network.terms import Model
 from xdelay.kernels.network.weighted import Regression
 
-_SHORTEST_BLOCK = 2**13  # With many channels, a block's sums would cost more than its samples.
-_ADDED_IN_TURN = 32
+_SHORTEST_BLOCK = 2**12  # With many channels, a block's sums would cost more than its samples.
+_VALUES_FOR_BLOCK = 2**20
 _TARGETS_IN_TASK = 4
 
 
@@ -93,19 +93,26 @@ class Rows:
             [cutter.along(axis, block) for block in in_blocks(np.arange(count), size)]
             for axis, (count, size) in enumerate(zip(leading, sizes, strict=True))
         ]
-        channels, parts = cutter.along(len(leading), self.channels), []
+        channels, blocks = cutter.along(len(leading), self.channels), []
         for batch in itertools.product(*batches):
             for block in _packed(spans, room // int(np.prod(sizes))):
                 stretches = (cutter.stretch(np.array([s.start]), s.length) for s in block)
                 cuts = [cutter.cut([*batch, channels], stretch) for stretch in stretches]
                 pieces, joins = zip(*cuts, strict=True)
-                arguments = TaskRef(shared), List(*pieces), joins, block
-                parts.append(_add_task(graph, f"sums-{name}", _call, *arguments))
-        while len(parts) > 1:  # Running totals, as one block's sums can take 100 MB.
-            runs = (parts[i : i + _ADDED_IN_TURN] for i in range(0, len(parts), _ADDED_IN_TURN))
+                blocks.append(List(List(*pieces), joins, block))
+        # With many channels, the sums of a block are larger than its samples. A task then adds up
+        # several, so that few sums wait in memory.
+        each = 1 + (2 * self.channels.size) ** 2 * depth // _VALUES_FOR_BLOCK
+        parts = [
+            _add_task(
+                graph, f"sums-{name}", _fold, add, TaskRef(shared), List(*blocks[i : i + each])
+            )
+            for i in range(0, len(blocks), each)
+        ]
+        while len(parts) > 1:
             parts = [
-                reduce(lambda *two: _add_task(graph, f"add-{name}", add, List(*two)), run)
-                for run in runs
+                _add_task(graph, f"add-{name}", add, List(*parts[i : i + 2]))
+                for i in range(0, len(parts), 2)
             ]
         return parts[0]
 
@@ -143,8 +150,11 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
         return function(*arguments)
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*arguments)
+def _fold(add: Callable[..., Any], work: Callable[..., Any], blocks: Sequence[Any]) -> Any:
+    total = work(*blocks[0])
+    for block in blocks[1:]:
+        total = add([total, work(*block)], reuse=True)
+    return total
 
 
 def _on_block(
@@ -176,5 +186,5 @@ def _weighted_sums(regressions: Sequence[Regression], strip: Strip) -> list[np.n
     return [regression.sums(strip, regression.weights(strip)) for regression in regressions]
 
 
-def _add_each(parts: Sequence[list[np.ndarray]]) -> list[np.ndarray]:
-    return [sum(sums[1:], sums[0]) for sums in zip(*parts, strict=True)]
+def _add_each(parts: Sequence[list[np.ndarray]], reuse: bool = False) -> list[np.ndarray]:
+    return [added(sums, reuse) for sums in zip(*parts, strict=True)]

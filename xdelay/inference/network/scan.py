@@ -15,7 +15,7 @@ from xdelay.preprocessing.scales import evenly, settings_for, spread_sample, tim
 MOST_DELAYS, MOST_CHANNELS_TIMES_DELAYS = 400, 10_000
 BEYOND = 2
 _MOST_CHOSEN, _MOST_WIDENED = 100, 200
-_CHOSEN_FOR_ALL = 6400  # Channels times delays. This keeps 128 channels within 1 GB.
+_CHOSEN_FOR_ALL = 4096  # Channels times delays. This keeps 128 channels within 1 GB.
 _USUAL_LAGS = 10
 _ROWS_FOR_LAG, _ROWS_FOR_CHOSEN_LAG = 3, 6
 _SCALED_CHANNELS = 16

@@ -49,7 +49,15 @@ def sums_of(strip: Strip) -> Sums:
     return _compact(Sums(_lagged_products(strip), heads, tails))
 
 
-def add_sums(parts: Sequence[Sums]) -> Sums:
+def added(arrays: Sequence[np.ndarray], reuse: bool) -> np.ndarray:
+    """Their sum, which with `reuse` overwrites the first."""
+    total = arrays[0] if reuse else arrays[0].copy()
+    for array in arrays[1:]:
+        total += array
+    return total
+
+
+def add_sums(parts: Sequence[Sums], reuse: bool = False) -> Sums:
     """Of consecutive blocks. A run that goes on in the next block has no ends there."""
     heads, tails = [parts[0].heads], [parts[0].tails]
     for part in parts[1:]:
@@ -59,8 +67,8 @@ def add_sums(parts: Sequence[Sums]) -> Sums:
         tails.append(part.tails)
     _check_room(2 * sum(map(len, heads)), heads[0].shape[1])
     folds = [part.folded for part in parts if part.folded is not None]
-    products = sum((part.products for part in parts[1:]), parts[0].products)
-    folded = sum(folds[1:], folds[0]) if folds else None
+    products = added([part.products for part in parts], reuse)
+    folded = added(folds, reuse) if folds else None
     return _compact(Sums(products, np.concatenate(heads), np.concatenate(tails), folded))
 
 
