@@ -1,9 +1,11 @@
 """Running many tasks on whichever scheduler is active."""
 
+import ctypes
 import importlib.metadata
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import dask
@@ -30,6 +32,13 @@ def count_threads() -> int:
     if get_scheduler(cls=da.Array) is dask.get:
         return 1
     return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def return_freed_memory() -> None:
+    """Between large steps. glibc keeps what each thread has freed, and the next step adds to it."""
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):  # Other C libraries lack the function.
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def check_workers() -> None:

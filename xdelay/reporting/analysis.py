@@ -14,6 +14,7 @@ from xdelay.core.checks import is_auto
 from xdelay.core.durations import Length, to_samples
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data, Recording, as_recording, as_xarray
+from xdelay.core.running import return_freed_memory
 from xdelay.core.scope import make_scope
 from xdelay.core.warning import warn
 from xdelay.inference.delays import delays
@@ -28,7 +29,7 @@ _MOST_VALUES = 2**23  # Of the excerpt, over all channels.
 _WINDOWS, _MOST_WINDOWS = 60, 240
 _SHORTEST, _LONGEST = 120, 4096  # Of a window, in the network's strides.
 _SCANS_IN_WINDOW, _DELAYS_IN_SCAN, _SHORTEST_SCAN = 6, 2, 25
-_FOR_ARRIVAL, _MOST_FOR_ARRIVAL = 2**15, 256  # Samples, and channels.
+_FOR_ARRIVAL, _MOST_FOR_ARRIVAL = 2**21, 256  # Values, and channels.
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def analyse(data: Data, events: Any, max_delay: Length, alpha: float) -> Analysi
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         table = network(data, max_delay, alpha, profiles=True)
+    return_freed_memory()
     for warning in caught:
         warn(str(warning.message), warning.category)
     cautions = [str(w.message) for w in caught if issubclass(w.category, UserWarning)]
@@ -87,9 +89,10 @@ def analyse(data: Data, events: Any, max_delay: Length, alpha: float) -> Analysi
 
     window = window_for(recording, stride, 0)  # Longer, for delays that are finer than a sample.
     keywords = {"max_delay": min(max(reach // 3, _SHORTEST_SCAN), window // _SCANS_IN_WINDOW)}
-    keywords |= _spread(recording, window, _FOR_ARRIVAL)
+    keywords |= _spread(recording, window, _FOR_ARRIVAL // max(len(recording.channels), 64))
     times = _arrival(data, keywords) if 3 <= len(recording.channels) <= _MOST_FOR_ARRIVAL else None
     asked = "auto" if is_auto(max_delay) else to_samples("max_delay", max_delay, recording.pace)
+    return_freed_memory()
     excerpt = excerpt.compute()
     return Analysis(recording, events, diagnosis, table, cautions, excerpt, times, keywords, asked)
 

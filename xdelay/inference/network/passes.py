@@ -19,6 +19,7 @@ from dask.task_spec import DataNode, List, Task, TaskRef
 
 from xdelay.core.cutting import Cutter, Graph, even_block, fill_backwards, in_blocks
 from xdelay.core.recording import BLOCK_SAMPLES
+from xdelay.core.running import return_freed_memory
 from xdelay.kernels.blas import one_blas_thread
 from xdelay.kernels.network.gram import Gram, add_sums, added, sums_of
 from xdelay.kernels.network.selection import select
@@ -29,6 +30,7 @@ from xdelay.kernels.network.weighted import Regression
 _SHORTEST_BLOCK = 2**12  # With many channels, a block's sums would cost more than its samples.
 _VALUES_FOR_BLOCK = 2**20
 _TARGETS_IN_TASK = 4
+_MANY_CHANNELS = 32
 
 
 class _Span(NamedTuple):
@@ -72,7 +74,13 @@ class Rows:
     def _compute(self, graph: Graph, result: TaskRef) -> Any:
         name, _ = cast(tuple[str, int], result.key)
         layers = HighLevelGraph.from_collections(name, graph, dependencies=[self.samples])
-        return Delayed(result.key, layers, layer=name).compute()
+        is_wide = self.channels.size >= _MANY_CHANNELS
+        if is_wide:
+            return_freed_memory()
+        value = Delayed(result.key, layers, layer=name).compute()
+        if is_wide:
+            return_freed_memory()
+        return value
 
     def _summed(
         self,
@@ -85,7 +93,8 @@ class Rows:
         shared = f"plan-{name}"
         graph[shared] = DataNode(shared, partial(_on_block, self.recipe, depth, work))
         cutter, leading = Cutter(self.samples, f"cut-{name}", graph), self.samples.shape[:-2]
-        room = max(BLOCK_SAMPLES // (self.channels.size * self.recipe.stride), _SHORTEST_BLOCK)
+        n_features = 2 * self.channels.size
+        room = max(BLOCK_SAMPLES // (n_features * self.recipe.stride), _SHORTEST_BLOCK)
         spans = list(self._spans(depth, room))
         room *= self.recipe.stride
         sizes = fill_backwards(leading, max(1, room // max(span.length for span in spans)))
@@ -102,7 +111,7 @@ class Rows:
                 blocks.append(List(List(*pieces), joins, block))
         # With many channels, the sums of a block are larger than its samples. A task then adds up
         # several, so that few sums wait in memory.
-        each = 1 + (2 * self.channels.size) ** 2 * depth // _VALUES_FOR_BLOCK
+        each = 1 + n_features**2 * depth // _VALUES_FOR_BLOCK
         parts = [
             _add_task(
                 graph, f"sums-{name}", _fold, add, TaskRef(shared), List(*blocks[i : i + each])
