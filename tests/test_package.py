@@ -41,6 +41,12 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
+def test_a_dataframe_is_a_recording_before_any_reader_is_imported():
+    program = "import pandas, xdelay; frame = pandas.DataFrame({'a': [3, 1, 2, 5, 4]})"
+    program += "; assert xdelay.permutation_entropy(frame).sizes['channel'] == 1"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def test_the_list_of_commands_loads_none_of_them():
     program = "import sys, xdelay.cli as c; c.cli(['--help'], standalone_mode=False)"
     program += "; sys.exit('dask.array' in sys.modules)"

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -14,6 +14,7 @@ from xarray.indexes import PandasMultiIndex
 
 from xdelay.core.channels import listing
 from xdelay.core.clock import regular_time
+from xdelay.core.converters import CONVERTERS
 from xdelay.core.pace import Pace, pace_of
 from xdelay.core.timeline import Timeline, check_rate, read_timeline
 
@@ -29,9 +30,6 @@ class MneData(Protocol):
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | MneData
 
-# Each makes a Dataset of some other kind of recording, given the name of its time and its rate,
-# or returns None. The readers, which lie above this layer, enter theirs.
-CONVERTERS: list[Callable[[Any, Hashable, float | None], xr.Dataset | None]] = []
 
 BLOCK_SAMPLES = 2**20  # How many samples, over all channels, are read at a time.
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xdelay.core.channels import Channels
 from xdelay.core.checks import check_choice, check_flag
-from xdelay.core.recording import CONVERTERS, Data
+from xdelay.core.recording import Data
 from xdelay.core.timeline import check_rate
 from xdelay.io.arrays.matrices import open_arrays
 from xdelay.io.datasets.joining import join_datasets
@@ -23,7 +23,7 @@ from xdelay.io.mne_files import is_epochs, is_raw, read_all_with_mne
 from xdelay.io.mne_objects import from_mne, raw_source
 from xdelay.io.nwb import open_nwb
 from xdelay.io.source import Source
-from xdelay.io.tables.opening import TableOptions, frame_recording, open_tables
+from xdelay.io.tables.opening import TableOptions, open_tables
 from xdelay.io.time_scales import check_unit
 from xdelay.io.wfdb import open_wfdb, whole_records
 from xdelay.io.xdf import open_xdf
@@ -222,14 +222,3 @@ def _at_rate(source: Source, rate: float | None) -> Source:
             stacklevel=3,
         )
     return source.at_rate(rate)
-
-
-def _converted(data: Any, dim: Hashable, rate: float | None) -> xr.Dataset | None:
-    """What every function makes of a DataFrame or an MNE object. `dim` names a column of times."""
-    if isinstance(data, pd.DataFrame):
-        column = None if dim == "time" else str(dim)
-        return frame_recording(data, column, None if rate is None else check_rate(rate))
-    return from_mne(data) if is_raw(data) or is_epochs(data) else None
-
-
-CONVERTERS.append(_converted)
