@@ -9,11 +9,17 @@ from scipy.signal import lfilter
 import xdelay
 from tests.benchmarks.reconstruction_table import CASES, misses, run_case
 from xdelay import systems
-from xdelay.inference.methods.reconstruction.graphs import pool_graphs
+from xdelay.inference.methods.reconstruction.graphs import Pooled, evidence_of, parts_of
 from xdelay.inference.methods.reconstruction.onset import find_onset
+from xdelay.inference.reading.pooling import overlap_in
 
 XY, YX = {"source": "x", "target": "y"}, {"source": "y", "target": "x"}
 MAPS = {"u": range(12), "embedding_dim": 2, "order": 2, "discrete": True}
+
+
+def pool_graphs(result, overlap=None):
+    overlap = overlap or overlap_in(result)
+    return Pooled.of(evidence_of(parts_of(result), overlap)[..., 0, :], overlap)
 
 
 def pair(x, y):

@@ -1,7 +1,6 @@
 """What the commands that write a store share: the estimate, the run and the report."""
 
 import math
-from typing import Any
 
 import click
 import xarray as xr
@@ -31,8 +30,8 @@ def run_to_store(
     overwrite: bool,
     dry_run: bool,
     recording: xr.Dataset,
-) -> Any:
-    """Announce the run, and return the stored result, or None after a dry run."""
+) -> None:
+    """Announce the run, make it unless it is dry, and tell which windows were lost."""
     if output is None and not dry_run:
         raise click.UsageError("Name the store to write with -o OUT.zarr, or give --dry-run.")
     arrays = [result] if isinstance(result, xr.DataArray) else list(result.data_vars.values())
@@ -45,8 +44,8 @@ def run_to_store(
     threads, seconds = count_threads(), sum(map(estimate_seconds, arrays))
     click.echo(f"Estimated time: {format_time(seconds / threads)} on {threads} core(s)")
     if dry_run or output is None:
-        return None
-    stored = to_zarr(result, output, overwrite, progress=True)
+        return
+    to_zarr(result, output, overwrite, progress=True)
     if (status := store_status(output)) and status.has_lost_windows:
         settings = parameters_of(arrays[0])
         used = dict.fromkeys([*result["source"].values, *result["target"].values])
@@ -54,4 +53,3 @@ def run_to_store(
         cut = "window" in recording.dims
         report_lost_windows(recording, window, None if cut else step, min_valid, list(used))
     click.echo(f"Wrote {output}")
-    return stored

@@ -63,7 +63,7 @@ class _File:
     def beside(self, key: str) -> dict[str, Any]:
         """By their last names, what lies in the same structure, or else anywhere."""
         near = sorted(self.contents, key=lambda k: k.rpartition(".")[0] == key.rpartition(".")[0])
-        return {k.rpartition(".")[2]: self.contents[k] for k in near if k != key}
+        return {_last_name(k): self.contents[k] for k in near if k != key}
 
 
 def open_arrays(
@@ -82,7 +82,7 @@ def open_arrays(
     structures = [
         key.removesuffix("trial")
         for key in file.contents
-        if key.rpartition(".")[2] == "trial"
+        if _last_name(key) == "trial"
         and f"{key.removesuffix('trial')}label" in file.contents
         and var in (None, key, key.rpartition(".")[0])
     ]

@@ -47,7 +47,6 @@ def digest_inputs(dataset: xr.Dataset, names: Collection[str]) -> dict[str, dict
                 lost_windows += lost
                 channels[channel] = sorted([*channels.get(channel, []), digest])
         # Steps that Dask took are known by the graph's name only, which includes the file's.
-        origin = origin_of(data)
         origin = origin_of(data) if channels else None
         steps = data.name if origin is None else _hash(np.array(json.dumps(origin.selection())))
         digests[name] = {"channels": channels, "steps": steps, "lost_windows": lost_windows}

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xdelay.core.channels import listing
 from xdelay.inference.methods.reconstruction.interactions import Graph
-from xdelay.inference.reading.pooling import batch_means, overlap_in, pooled_layout
+from xdelay.inference.reading.pooling import batch_means, pooled_layout
 
 _NEEDED = ("error_lower", "error_upper", "linear_error", "chance_error", "lag")
 
@@ -40,11 +40,6 @@ class Pooled(NamedTuple):
         if not np.isfinite(errors).all():
             return None
         return Graph(candidates, errors, lower, upper, linear, float(chance[0]), round(lag[0]))
-
-
-def pool_graphs(result: xr.DataArray, overlap: float | None = None) -> Pooled:
-    overlap = overlap or overlap_in(result)
-    return Pooled.of(evidence_of(parts_of(result), overlap)[..., 0, :], overlap)
 
 
 def evidence_of(parts: da.Array, overlap: float) -> np.ndarray:
