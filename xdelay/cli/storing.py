@@ -11,9 +11,10 @@ from xdelay.cli.losses import report_lost_windows
 from xdelay.cli.options import combine
 from xdelay.core.engine import parameters_of
 from xdelay.core.estimate import estimate_seconds
+from xdelay.core.recording import Labelled
 from xdelay.core.running import count_threads
 from xdelay.io.store.reading import store_status
-from xdelay.io.store.writing import Result, to_zarr
+from xdelay.io.store.writing import to_zarr
 
 store_options = combine(
     [
@@ -25,7 +26,7 @@ store_options = combine(
 
 
 def run_to_store(
-    result: Result,
+    result: Labelled,
     output: str | None,
     overwrite: bool,
     dry_run: bool,

@@ -4,7 +4,7 @@ import warnings
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import dask.array as da
 import numpy as np
@@ -29,6 +29,7 @@ class MneData(Protocol):
 
 
 Data: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | MneData
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 
 BLOCK_SAMPLES = 2**20  # How many samples, over all channels, are read at a time.

@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,7 @@ from xdelay._version import __version__
 from xdelay.core.channels import listing
 from xdelay.core.checks import is_number
 from xdelay.core.engine import parameters_of
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+from xdelay.core.recording import Labelled
 
 SIDES = ("source", "target")
 POOLED = ("trial", "window")

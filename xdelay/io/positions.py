@@ -8,17 +8,17 @@ import sys
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xdelay.core.channels import listing
+from xdelay.core.recording import Labelled
 from xdelay.core.warning import warn
 from xdelay.io.side_tables import read_cells
 
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 Positions: TypeAlias = str | os.PathLike | pd.DataFrame | Mapping[Any, Sequence[float]] | Any
 
 STANDARD = "10-20"

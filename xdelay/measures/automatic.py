@@ -4,18 +4,14 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar, cast
-
-import xarray as xr
+from typing import Any, cast
 
 from xdelay.core.channels import find_channels
 from xdelay.core.checks import is_auto
 from xdelay.core.durations import to_lags, to_samples
-from xdelay.core.recording import Data, as_recording
+from xdelay.core.recording import Data, Labelled, as_recording
 from xdelay.core.scope import Options, RecordingOptions
 from xdelay.preprocessing.scales import SCANS_IN_WINDOW, choose_settings, scan_within, window_for
-
-Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 NAMES = ("lag", "max_delay", "window")
 SCANS = ("u", "tau1", "tau2")  # Keywords that list delays in place of `max_delay`.

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels, listing
+from xdelay.core.recording import Labelled
 from xdelay.inference.results.flow import mean_of_valid
-from xdelay.inference.table import LAGS, POOLED, SIDES, Labelled, with_sides
+from xdelay.inference.table import LAGS, POOLED, SIDES, with_sides
 
 
 def narrowed(result: Labelled, source: Channels | None, target: Channels | None) -> Labelled:

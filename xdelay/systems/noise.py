@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
@@ -15,10 +15,8 @@ from xdelay.core.checks import (
     check_integer,
     is_number,
 )
-from xdelay.core.recording import Recording, as_recording, as_xarray
+from xdelay.core.recording import Labelled, Recording, as_recording, as_xarray
 from xdelay.kernels.iaaft import iaaft
-
-Signal = TypeVar("Signal", xr.Dataset, xr.DataArray)
 
 _BLOCK = 2**20
 _LONGEST_IN_BAND = 2**22
@@ -26,12 +24,12 @@ _STREAM = 0x6E6F697365  # Keeps the noise apart from the random numbers of a sys
 
 
 def add_noise(
-    recording: Signal,
+    recording: Labelled,
     snr: float | Mapping[Hashable, float],
     kind: Literal["white", "in-band"] = "white",
     *,
     seed: int = 0,
-) -> Signal:
+) -> Labelled:
     """The recording with independent noise on each channel and trial. True links are kept.
 
     The noise has zero mean, and the standard deviation of its series divided by `snr`. Missing
@@ -62,7 +60,7 @@ def add_noise(
     >>> (noise.std("time") / clean["signal"].std("time")).round(3).values
     array([0.   , 0.125])
     """
-    converted: Signal = as_xarray(recording)
+    converted: Labelled = as_xarray(recording)
     if converted is not recording:
         return add_noise(converted, snr, kind, seed=seed)
     if isinstance(recording, xr.Dataset):

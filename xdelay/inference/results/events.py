@@ -12,10 +12,9 @@ import xarray as xr
 from xdelay.core.checks import check_integer
 from xdelay.core.durations import Length, to_seconds
 from xdelay.core.engine import parameters_of
-from xdelay.core.recording import BLOCK_SAMPLES, as_xarray
+from xdelay.core.recording import BLOCK_SAMPLES, Labelled, as_xarray
 from xdelay.core.timeline import read_timeline
 from xdelay.core.warning import warn
-from xdelay.inference.table import Labelled
 
 _SECOND = np.timedelta64(1, "s")
 _SLACK = 1e-3  # Of a sample, so that rounded times do not move an edge.

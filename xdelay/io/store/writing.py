@@ -4,7 +4,7 @@ import errno
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
@@ -16,7 +16,7 @@ from xarray.indexes import PandasMultiIndex
 from xdelay.core.channels import listing
 from xdelay.core.checks import check_flag
 from xdelay.core.progress import progress_bar
-from xdelay.core.recording import label_array
+from xdelay.core.recording import Labelled, label_array
 from xdelay.core.running import check_workers, run_tasks
 from xdelay.io.labels import without_encoding
 from xdelay.io.store import skeleton
@@ -28,8 +28,6 @@ from xdelay.io.store.reading import open_result
 from xdelay.io.store.sources import check_sources
 from xdelay.io.urls import reaching
 
-Result = TypeVar("Result", xr.DataArray, xr.Dataset)
-
 _MEMORY_BLOCK = "16MiB"  # For results that are in memory already.
 _RESUME = "Finished blocks are kept: repeat the call without overwrite to resume."
 
@@ -39,13 +37,13 @@ class StoreMismatchError(FileExistsError, ValueError):
 
 
 def to_zarr(
-    result: Result,
+    result: Labelled,
     store: StoreLike,
     overwrite: bool = False,
     *,
     progress: bool = False,
     storage_options: Mapping[str, Any] | None = None,
-) -> Result:
+) -> Labelled:
     """Compute `result` into a Zarr store, and return the stored result, lazy.
 
     After a crash, Ctrl-C, a full disk or a lost connection, the same call computes only what is
@@ -103,7 +101,7 @@ def to_zarr(
             f"{error.strerror} while writing {location}. Finished blocks are kept: make room, and "
             "repeat the call without overwrite to resume.",
         ) from error
-    return cast(Result, open_result(location.store))
+    return cast(Labelled, open_result(location.store))
 
 
 def _plan(result: xr.DataArray | xr.Dataset) -> tuple[xr.Dataset, Manifest]:
