@@ -58,6 +58,12 @@ def check_number(
     return float(value)
 
 
+def check_share(name: str, value: Any) -> float:
+    if not is_number(value) or not 0 < value < 1:
+        raise _refusal(name, value, "a number between 0 and 1")
+    return float(value)
+
+
 def check_min_valid(value: Any) -> float:
     if not is_number(value) or not 0 < value <= 1:
         raise _refusal("min_valid", value, "a share above 0, up to 1")

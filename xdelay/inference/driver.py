@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xdelay.core.checks import check_flag, check_integer
+from xdelay.core.checks import check_flag, check_integer, check_share
 from xdelay.core.progress import counted
 from xdelay.core.warning import warn
 from xdelay.inference.method import EVIDENCE, Method, Settings
@@ -16,7 +16,6 @@ from xdelay.inference.table import (
     SIDES,
     Readings,
     add_significance,
-    check_share,
     discoveries,
     gathered,
     make_table,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
+from xdelay.core.checks import check_share
 from xdelay.core.progress import with_progress
 from xdelay.core.recording import Data
 from xdelay.core.scope import Options, make_scope
@@ -17,7 +18,7 @@ from xdelay.inference.groups import Grouping, for_each_group, narrowed
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.reading.pooling import overlap_of
 from xdelay.inference.survey import Survey
-from xdelay.inference.table import SIDES, check_share
+from xdelay.inference.table import SIDES
 from xdelay.inference.untested import Causes, warn_of_untested
 from xdelay.inference.widening import with_chosen_settings
 from xdelay.measures.short_windows import ShortWindowWarning

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from xdelay._version import __version__
 from xdelay.core.channels import listing
-from xdelay.core.checks import is_number
 from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Labelled
 
@@ -55,12 +54,6 @@ class Reading:
 
 
 Readings: TypeAlias = dict[tuple[int, ...], Reading]  # By (..., source, target).
-
-
-def check_share(name: str, value: Any) -> float:
-    if not is_number(value) or not 0 < value < 1:
-        raise ValueError(f"{name}={value!r} is not allowed: give a number between 0 and 1.")
-    return float(value)
 
 
 def check_not_empty(result: xr.DataArray | xr.Dataset) -> None:

@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import Channels, find_channels
-from xdelay.core.checks import check_flag, check_number, is_auto
+from xdelay.core.checks import check_flag, check_number, check_share, is_auto
 from xdelay.core.durations import Length, to_samples
 from xdelay.core.progress import with_progress
 from xdelay.core.recording import Data, Recording, as_recording
 from xdelay.core.scope import RecordingOptions
 from xdelay.core.windows import Windows, place_windows
 from xdelay.inference.groups import Grouping
-from xdelay.inference.table import SIDES, check_share
+from xdelay.inference.table import SIDES
 from xdelay.preprocessing.scales import whole_scope
 
 _LABELLED_WINDOWS = 1000

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xdelay._version import __version__
 from xdelay.core.channels import listing
-from xdelay.core.checks import check_integer
+from xdelay.core.checks import check_integer, check_share
 from xdelay.core.cutting import fill_backwards
 from xdelay.core.durations import Length
 from xdelay.core.engine import parameters_of
@@ -21,7 +21,7 @@ from xdelay.core.warning import warn
 from xdelay.inference.groups import Grouping
 from xdelay.inference.results.contrast import exchanges
 from xdelay.inference.results.contrast.units import Units, find_units
-from xdelay.inference.table import LAGS, check_not_empty, check_share
+from xdelay.inference.table import LAGS, check_not_empty
 
 _TILE_VALUES = 2**21  # Means of units that are held at once.
 _SLAB_VALUES = 2**24  # Values of the result that are held at once.
