@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import dask
 import numpy as np
 
+from xdelay.core.masks import true_runs
 from xdelay.core.recording import Recording
-from xdelay.preprocessing.flat import flat_runs, true_runs
+from xdelay.io.blocks import is_within_gap
+from xdelay.preprocessing.flat import flat_runs
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def survey(recording: Recording) -> Survey:
 
 def _survey_block(block: np.ndarray, start: int) -> Survey:
     n_channels, length = block.shape[-2:]
-    if block.strides[-1] == 0 and np.isnan(block[..., 0]).all():  # Within a long gap.
+    if is_within_gap(block):
         nothing, count = np.full(n_channels, np.nan), np.full(n_channels, block.size // n_channels)
         return Survey(nothing, nothing, count, 0 * count, np.array([[start, start + length]]))
     block = block.reshape(-1, n_channels, length).astype(np.float64, copy=False)

@@ -64,10 +64,14 @@ def read_stretches(
     chosen = (2 * np.arange(count) + 1) * available // (2 * count)
     places = zip(*np.unravel_index(chosen, (*leading, len(pieces))), strict=True)
     parts = dask.compute(*(signal[(*at, slice(None), pieces[p])].data for *at, p in places))
-    stretches = [np.ma.filled(part.astype(np.float64), np.nan) for part in parts]
-    for stretch in stretches:
-        stretch[np.isinf(stretch)] = np.nan
-    return stretches
+    return [finite_or_nan(part) for part in parts]
+
+
+def finite_or_nan(samples: np.ndarray) -> np.ndarray:
+    """A copy in float64, with NaN for what is masked or infinite."""
+    values = np.ma.filled(samples.astype(np.float64), np.nan)
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def padded(stretches: Sequence[np.ndarray]) -> np.ndarray:

@@ -93,6 +93,11 @@ def read_block(samples: Samples) -> np.ndarray:
     return samples.read() if samples.runs.size else np.broadcast_to(np.nan, samples.shape)
 
 
+def is_within_gap(block: np.ndarray) -> bool:
+    """Whether `read_block` gave this for a gap, so that there is no need to look at all of it."""
+    return block.strides[-1] == 0 and bool(np.isnan(block[..., 0]).all())
+
+
 def _edges(samples: Samples) -> list[int]:
     """Even blocks. Those inside gaps take no memory, and grow if they would be too many."""
     length = max(1, BLOCK_SAMPLES // samples.shape[0])

@@ -8,8 +8,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xdelay.core.masks import true_runs
 from xdelay.core.recording import as_recording
 from xdelay.core.timeline import BUSINESS_DAYS, read_timeline
+from xdelay.io.blocks import is_within_gap
 from xdelay.io.datasets.times import with_rate
 from xdelay.io.source import at_positions
 
@@ -75,10 +77,10 @@ def _without_gaps(recording: xr.Dataset) -> tuple[xr.Dataset, np.ndarray]:
 
 def _stretches(block: np.ndarray) -> np.ndarray:
     """The start and the stop of each stretch in which some channel has values."""
-    if block.strides[-1] == 0 and np.isnan(block[..., 0]).all():  # Within a long gap.
+    if is_within_gap(block):
         return np.empty((0, 2), np.int64)
     present = ~np.isnan(block).all(axis=tuple(range(block.ndim - 1)))
-    return np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2)
+    return true_runs(present)
 
 
 def _positions(stretches: np.ndarray) -> np.ndarray:

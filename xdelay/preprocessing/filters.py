@@ -9,10 +9,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from xdelay.core.checks import check_integer
+from xdelay.core.masks import true_runs
 from xdelay.core.recording import Recording, as_recording
 from xdelay.core.scope import RecordingOptions
 from xdelay.preprocessing.cells import Operation, apply_in_cells
-from xdelay.preprocessing.flat import FLAT_SAMPLES, flat_runs, true_runs
+from xdelay.preprocessing.flat import FLAT_SAMPLES, flat_runs
 from xdelay.preprocessing.steps import Shape, labelled
 
 _FORGOTTEN, _SETTLED = 1e-11, 1e-2  # What is left of the slowest mode of a filter's response.

@@ -2,13 +2,9 @@
 
 import numpy as np
 
+from xdelay.core.masks import true_runs
+
 FLAT_SAMPLES = 100  # So many equal samples in a row are no signal.
-
-
-def true_runs(mask: np.ndarray, shortest: int = 1) -> np.ndarray:
-    """The start and the stop of each run of True in a one-dimensional `mask`, as (run, 2)."""
-    runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-    return runs[runs[:, 1] - runs[:, 0] >= shortest]
 
 
 def flat_runs(samples: np.ndarray) -> list[list[int]]:

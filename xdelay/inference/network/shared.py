@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 
 from xdelay.core.cutting import fill_backwards
-from xdelay.core.excerpt import centred
+from xdelay.core.excerpt import centred, finite_or_nan
 from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.kernels.network.reversal import whitening_filter
 from xdelay.preprocessing.lines import find_lines
@@ -70,9 +70,4 @@ def without_evoked(trials: da.Array) -> da.Array:
 
 
 def _finite(samples: da.Array) -> da.Array:
-    return samples.map_blocks(_filled, meta=np.empty((0,) * samples.ndim))
-
-
-def _filled(block: np.ndarray) -> np.ndarray:
-    values = np.ma.filled(block.astype(np.float64), np.nan)
-    return np.where(np.isinf(values), np.nan, values)
+    return samples.map_blocks(finite_or_nan, meta=np.empty((0,) * samples.ndim))

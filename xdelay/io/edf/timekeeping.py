@@ -8,6 +8,7 @@ from io import FileIO
 
 import numpy as np
 
+from xdelay.core.masks import true_runs
 from xdelay.core.recording import BLOCK_SAMPLES
 from xdelay.io.edf.header import Header
 from xdelay.io.edf.records import RecordReader
@@ -116,7 +117,7 @@ def shifted_records(header: Header) -> np.ndarray:
         records = range(last + 1 if faults & seen.keys() else 0)
         off = np.array([state(record) in faults for record in records], bool)
     off[:-1] |= off[1:].copy()
-    return np.flatnonzero(np.diff(off, prepend=False, append=False)).reshape(-1, 2)
+    return true_runs(off)
 
 
 def check_record_size(header: Header) -> None:
