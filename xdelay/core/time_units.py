@@ -5,6 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 DAY = 86_400
+START_YEARS = range(1700, 2201)  # Of a recording: well within the reach of datetime64[ns].
 SECONDS_IN = {
     name: Fraction(seconds)
     for seconds, names in [

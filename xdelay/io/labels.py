@@ -1,12 +1,16 @@
 """The names of a file's channels and series, and which of them are read."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import xarray as xr
 
 from xdelay.core.channels import listing
 from xdelay.core.warning import warn
+
+
+def as_texts(values: Iterable[object]) -> list[str]:
+    return [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
 
 
 def unique_labels(labels: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from xdelay.core.time_units import START_YEARS
 from xdelay.core.warning import warn
 from xdelay.io.edf.header import Header, read_header
 from xdelay.io.edf.signals import start_of
@@ -137,7 +138,7 @@ def _check_brainvision(header: Path, raw: Any) -> None:
 def raw_origin(raw: Any) -> np.datetime64 | None:
     """The date from which MNE counts samples and annotations."""
     date = raw.info["meas_date"]
-    if date is None or not 1700 <= date.year <= 2200:
+    if date is None or date.year not in START_YEARS:
         return None
     origin = np.datetime64(date.replace(tzinfo=None), "ns")
     first = next(iter(_edf_headers(raw)), None)

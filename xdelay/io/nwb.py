@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xdelay.core.channels import Channels, find_channels
+from xdelay.core.time_units import START_YEARS
 from xdelay.core.timeline import check_rate
 from xdelay.io.arrays.contents import Stored
 from xdelay.io.arrays.matrices import MatrixReader
@@ -56,7 +57,7 @@ def open_nwb(
     at = np.round((spans - first) * (source.rate or 0), 6)
     lost = np.column_stack([np.ceil(at[:, 0]), np.floor(at[:, 1]) + 1])
     start: np.datetime64 | float = first
-    if 1700 <= zero.year <= 2200 and abs(first) < 6e8:
+    if zero.year in START_YEARS and abs(first) < 6e8:
         start = zero.tz_convert(None).to_datetime64() + np.timedelta64(round(first * 1e9), "ns")
     return replace(source, samples=source.samples.without(lost), start=start)
 

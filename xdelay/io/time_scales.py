@@ -68,6 +68,11 @@ def on_the_minute(dates: np.ndarray) -> np.ndarray:
     return minutes if distinct and (np.abs(dates - minutes) <= _ROUNDING).all() else dates
 
 
+def in_nanoseconds(dates: pd.Series) -> np.ndarray:
+    """NaT for what is no date from 1678 to 2261."""
+    return dates.where(dates.dt.year.between(1678, 2261)).to_numpy("M8[ns]")
+
+
 def month_dates(months: np.ndarray) -> np.ndarray:
     """The first days of months that are counted from January 1970."""
     inside = np.abs(months) < 292 * 12

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xdelay.core.channels import Channels, find_channels
+from xdelay.core.time_units import START_YEARS
 from xdelay.core.warning import warn
 from xdelay.io.extras import library, reading
 from xdelay.io.files import Stamp
@@ -84,7 +85,7 @@ def open_wfdb(path: Path, channels: Channels | None) -> Source:
         samples = Samples.of(reader, chosen, unbroken(header.sig_len * count), identity)
         samples.span(samples.size - 1, samples.size).read()  # Fails now if the file is cut short.
     start: np.datetime64 | float | None = None
-    if header.base_date is not None and 1700 <= header.base_date.year <= 2200:
+    if header.base_date is not None and header.base_date.year in START_YEARS:
         start = np.datetime64(f"{header.base_date}T{header.base_time or '00:00'}", "ns")
     return Source(name, samples, [labels[row] for row in chosen], units, rates[chosen[0]], start)
 

@@ -12,7 +12,7 @@ from dask.base import tokenize
 from xdelay.core.recording import BLOCK_SAMPLES, label_array
 from xdelay.io.datasets.masking import Unpacker
 from xdelay.io.files import Stamp
-from xdelay.io.labels import unique_labels, without_encoding
+from xdelay.io.labels import as_texts, unique_labels, without_encoding
 from xdelay.io.urls import reaching
 
 
@@ -74,8 +74,7 @@ def as_lazy(
 def _labels(values: np.ndarray) -> np.ndarray:
     if values.dtype.kind not in "OSUT":
         return values
-    texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
-    return label_array(unique_labels([text.strip() for text in texts]))
+    return label_array(unique_labels([text.strip() for text in as_texts(values)]))
 
 
 def _chunks(variable: xr.Variable, first: list[Hashable], room: int) -> tuple[int, ...]:

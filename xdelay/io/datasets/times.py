@@ -14,6 +14,7 @@ from xdelay.core.time_units import in_seconds
 from xdelay.core.timeline import read_timeline
 from xdelay.core.warning import warn
 from xdelay.io.datasets.decoding import FAR_DATES
+from xdelay.io.labels import as_texts
 from xdelay.io.tables.periods import is_period, period_dates
 from xdelay.io.tables.stamps import parse_dates
 from xdelay.io.tables.time_names import time_name
@@ -113,7 +114,7 @@ def _meant(values: np.ndarray, scale: Scale | None, name: str) -> np.ndarray:
 
 def _written(values: np.ndarray, name: str) -> np.ndarray:
     """Dates as text, which in WRF's files have an underscore before the hour."""
-    texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+    texts = as_texts(values)
     column = pd.Series(texts, dtype=object).str.strip().str.replace("_", " ")
     periods = is_period(column[0])
     dates = period_dates(column) if periods else parse_dates(column, "ISO8601")

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from xdelay.core.time_units import START_YEARS
 from xdelay.io.files import Stamp, read_at
 
 BDF_MARK = b"\xffBIOSEMI"
@@ -175,7 +176,7 @@ def _start(recording: str, date: str, time: str) -> np.datetime64 | None:
         day, month, year = legacy
         dates.append((year + (1900 if year >= 85 else 2000), month, day))
     for year, month, day in dates:
-        if clock and 1700 <= year <= 2200:  # Well within the reach of datetime64[ns].
+        if clock and year in START_YEARS:
             try:
                 return np.datetime64(datetime(year, month, day, *clock), "ns")
             except ValueError:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from xdelay.io.time_scales import month_dates, week_dates
+from xdelay.io.time_scales import in_nanoseconds, month_dates, week_dates
 
 PERIODS = "periods"  # In place of a date format.
 
@@ -45,7 +45,7 @@ def period_dates(texts: pd.Series) -> np.ndarray:
         parts = parts[found]
         if kind == "span":
             first = pd.to_datetime(parts["first"], format="%Y-%m-%d", errors="coerce")
-            dates[found] = first.where(first.dt.year.between(1678, 2261)).to_numpy("M8[ns]")
+            dates[found] = in_nanoseconds(first)
             continue
         years = parts["year"].to_numpy(float)
         numbers = parts["part"].map(lambda part: float(_NAMES.get(part) or part)).to_numpy(float)

@@ -14,7 +14,7 @@ from xdelay.io.tables.layout import Layout
 from xdelay.io.tables.periods import PERIODS, is_period, part_number, period_dates
 from xdelay.io.tables.rows import Rows, numbers
 from xdelay.io.tables.time_column import TimeColumn
-from xdelay.io.time_scales import week_dates
+from xdelay.io.time_scales import in_nanoseconds, week_dates
 
 _LAPS = {"clock": DAY, "stopwatch": 3600}  # After so many seconds, each begins again.
 _STAMP = rf"^({DATE})(?:(?:T|,? +|_)({CLOCK}) ?({ZONE})?)?$"
@@ -166,12 +166,12 @@ def _calendar(notation: Notation, columns: list[pd.Series], names: tuple[str, ..
     month = 3 * parts.pop("quarter", 1) - 2
     later = pd.to_timedelta(parts.pop("day of year", 1) - 1, "D")
     dates = pd.to_datetime(pd.DataFrame({"month": month, "day": 1, **parts}), errors="coerce")
-    return _nanoseconds(dates + later)
+    return in_nanoseconds(dates + later)
 
 
 def _stamps(columns: list[pd.Series], reading: Reading, time: TimeColumn) -> np.ndarray:
     if columns[0].dtype.kind == "M" and len(columns) == 1:
-        return _nanoseconds(columns[0])
+        return in_nanoseconds(columns[0])
     texts = (columns[0].astype(str) if columns[0].dtype.kind == "M" else columns[0]).str.strip()
     if len(columns) > 1:
         texts = texts.str.replace(r"[ T]00:00:00$", "", regex=True) + " " + columns[1].str.strip()
@@ -201,11 +201,7 @@ def parse_dates(texts: pd.Series, date_format: str | None) -> np.ndarray:
         dates = pd.to_datetime(texts, format=date_format, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise ValueError(f"date_format={date_format!r} is not allowed: {error}") from None
-    return _nanoseconds(dates.dt.tz_localize(None))
-
-
-def _nanoseconds(dates: pd.Series) -> np.ndarray:
-    return dates.where(dates.dt.year.between(1678, 2261)).to_numpy("M8[ns]")
+    return in_nanoseconds(dates.dt.tz_localize(None))
 
 
 def _clock(texts: pd.Series, stopwatch: bool = False) -> np.ndarray:
