@@ -16,14 +16,14 @@ from xdelay.cli.chosen import flags_for
 from xdelay.cli.inputs import open_files, reading_options
 from xdelay.cli.sections import Command
 from xdelay.cli.survey import survey
-from xdelay.core.channels import listing
+from xdelay.core.channels import brief, listing
 from xdelay.core.recording import Recording, as_recording
 from xdelay.io.annotations import read_annotations
 from xdelay.io.edf.signals import with_signals
 from xdelay.io.formats import find_files
 from xdelay.io.store.reading import StoreStatus, store_status
 from xdelay.preprocessing.diagnosis import diagnose
-from xdelay.reporting.facts import brief, facts_of, span_in_words, steps_in_words, time_in_words
+from xdelay.reporting.facts import facts_of, span_in_words, steps_in_words, time_in_words
 
 _MOST_LISTED = 8
 

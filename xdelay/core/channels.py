@@ -57,3 +57,10 @@ def listing(labels: Sequence[Any], most: int = 12) -> str:
     """Labels for a message, cut short when there are many."""
     shown = ", ".join(repr(label) for label in labels[:most])
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
+
+
+def brief(value: Any) -> str:
+    """A setting for a message. A long list shows only its ends."""
+    if isinstance(value, list) and len(value) > 8:
+        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
+    return str(value)

@@ -2,14 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+from xdelay.core.channels import brief
 from xdelay.core.durations import in_words
 from xdelay.core.recording import Recording
-
-_MOST_LISTED = 8
 
 
 def facts_of(recording: Recording) -> Iterator[tuple[str, str]]:
@@ -29,12 +27,6 @@ def _rate_in_words(recording: Recording) -> str:
     if not (rate := recording.rate):
         return "none; lengths are in samples"
     return f"{rate:.9g} Hz" + f" (every {in_words(1, recording.pace)})" * (rate < 0.5)
-
-
-def brief(value: Any) -> str:
-    if isinstance(value, list) and len(value) > _MOST_LISTED:
-        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
-    return str(value)
 
 
 def steps_in_words(text: str) -> str:

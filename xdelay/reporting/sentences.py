@@ -9,6 +9,7 @@ import xarray as xr
 
 from xdelay._version import __version__
 from xdelay.core.durations import in_words
+from xdelay.inference.results.arrival import speed_in_words
 from xdelay.inference.verdicts import counted_pairs
 from xdelay.plotting.found import Found
 from xdelay.reporting.analysis import Analysis
@@ -78,9 +79,8 @@ def _order(analysis: Analysis, times: xr.Dataset) -> str:
     order = f"It reaches {first} first and {last} last, {later} later."
     if not analysis.is_wave:
         return f"A shared signal passes through the channels in a consistent order. {order}"
-    speed = f"{float(f'{times.speed.item():.3g}'):g} {times['speed'].attrs['units']}"
     return (
-        f"A wave travels across the channels at about {speed}, towards "
+        f"A wave travels across the channels at about {speed_in_words(times)}, towards "
         f"{times['direction'].item():z.0f} degrees from the first axis. {order}"
     )
 

@@ -148,10 +148,14 @@ def summary(times: xr.Dataset) -> list[str]:
         fit = float(times["plane_fit"])
         wave = "No plane wave"
         if np.isfinite(times["speed"]):
-            speed = f"{float(f'{times.speed.item():.3g}'):g} {times['speed'].attrs['units']}"
+            speed = speed_in_words(times)
             wave = f"Plane wave of {speed} towards {times['direction'].item():z.0f} degrees"
         lines.append(wave + ("" if math.isnan(fit) else f" (plane_fit {fit:.2f})"))
     return lines
+
+
+def speed_in_words(times: xr.Dataset) -> str:
+    return f"{float(f'{times.speed.item():.3g}'):g} {times['speed'].attrs['units']}"
 
 
 def _coordinates(table: xr.Dataset, channels: list[Any], dims: Any) -> dict[Any, Any]:

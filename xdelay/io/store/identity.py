@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xdelay.core.channels import listing
+from xdelay.core.channels import brief, listing
 from xdelay.core.plan import plans_in
 from xdelay.core.selectable import origin_of
 
@@ -120,9 +120,7 @@ def _changed_input(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
 
 
 def _short(value: Any) -> str:
-    if isinstance(value, list) and len(value) > 8:
-        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
-    return "unset" if value is None else str(value)
+    return "unset" if value is None else brief(value)
 
 
 def _preview(values: np.ndarray) -> str:
