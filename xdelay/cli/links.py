@@ -17,6 +17,7 @@ from xdelay.core.progress import showing_progress
 from xdelay.inference.links import links
 from xdelay.inference.method import METHODS, method_named
 from xdelay.inference.results.graph import indirect_links
+from xdelay.inference.table import channels_of
 
 _OPTIONS = [
     *ste.OPTIONS,
@@ -96,8 +97,7 @@ def command(
     parameters = parameters_of(table)
     keywords |= {name: parameters[name] for name in parameters.get("auto", ())}
     cutting = {name: keywords[name] for name in ("window", "step", "min_valid") if name in keywords}
-    channels = dict.fromkeys([*table["source"].values.tolist(), *table["target"].values.tolist()])
-    report_lost_windows(recording, channels=list(channels), **cutting)
+    report_lost_windows(recording, channels=channels_of(table), **cutting)
     if indirect:
         table = indirect_links(table)
     deliver(table, chosen_lines(parameters, recording), output, figure, everything)

@@ -13,6 +13,7 @@ from xdelay.core.engine import parameters_of
 from xdelay.core.estimate import estimate_seconds
 from xdelay.core.recording import Labelled
 from xdelay.core.running import count_threads
+from xdelay.inference.table import channels_of
 from xdelay.io.store.reading import store_status
 from xdelay.io.store.writing import to_zarr
 
@@ -49,8 +50,9 @@ def run_to_store(
     to_zarr(result, output, overwrite, progress=True)
     if (status := store_status(output)) and status.has_lost_windows:
         settings = parameters_of(arrays[0])
-        used = dict.fromkeys([*result["source"].values, *result["target"].values])
         window, step, min_valid = settings["window"], settings["step"], settings.get("min_valid", 1)
         cut = "window" in recording.dims
-        report_lost_windows(recording, window, None if cut else step, min_valid, list(used))
+        report_lost_windows(
+            recording, window, None if cut else step, min_valid, channels_of(result)
+        )
     click.echo(f"Wrote {output}")

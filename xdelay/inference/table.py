@@ -61,6 +61,11 @@ def check_not_empty(result: xr.DataArray | xr.Dataset) -> None:
         raise ValueError(f"The result is empty along {listing(empty)}: check the selection.")
 
 
+def check_in_order(result: xr.DataArray) -> None:
+    if not result.get_index("window").is_monotonic_increasing:
+        raise ValueError("The windows are not in order of time: use result.sortby('window').")
+
+
 def has_sides(result: xr.DataArray | xr.Dataset) -> bool:
     return set(SIDES) <= {*result.coords, *result.dims}
 
@@ -69,6 +74,11 @@ def with_sides(result: Labelled) -> Labelled:
     """A selected source or target becomes a dimension again."""
     selected = [side for side in SIDES if side not in result.dims]
     return result.expand_dims(selected) if selected else result
+
+
+def channels_of(result: xr.DataArray | xr.Dataset) -> list[Any]:
+    """The sources, and then the targets that are no source."""
+    return list(dict.fromkeys(label for side in SIDES for label in result[side].values.tolist()))
 
 
 def table_dims(result: xr.DataArray) -> tuple[Hashable, ...]:
@@ -193,7 +203,7 @@ def add_significance(
     first = strongest(table["delay_samples"])
     significant = first.notnull().values & (discoveries(p_value, alpha) | np.isnan(p_value))
     dims = first.dims
-    parameters = {**json.loads(table.attrs["parameters"]), "alpha": alpha}
+    parameters = {**parameters_of(table), "alpha": alpha}
     return table.assign(
         p_value=(dims, p_value),
         significant=(dims, significant),

@@ -9,6 +9,7 @@ from typing import Any, cast
 from xdelay.core.channels import find_channels
 from xdelay.core.checks import is_auto
 from xdelay.core.durations import to_lags, to_samples
+from xdelay.core.engine import parameters_of
 from xdelay.core.recording import Data, Labelled, as_recording
 from xdelay.core.scope import Options, RecordingOptions
 from xdelay.preprocessing.scales import SCANS_IN_WINDOW, choose_settings, scan_within, window_for
@@ -43,7 +44,7 @@ class Choice:
         """With the values among its `parameters`, and their names as the parameter `auto`."""
         if not self.values:
             return result
-        parameters = json.loads(result.attrs["parameters"]) | self.values
+        parameters = parameters_of(result) | self.values
         if "max_delay" in self.values:
             parameters["stride"] = self.stride
         return result.assign_attrs(parameters=json.dumps(parameters | {"auto": [*self.values]}))

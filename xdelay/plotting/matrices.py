@@ -96,7 +96,7 @@ def _without_data(table: xr.Dataset) -> list[list[int]]:
 
 
 def _longest_scanned(table: xr.Dataset) -> float:
-    parameters = parameters_of(table["delay_samples"].assign_attrs(table.attrs))
+    parameters = parameters_of(table)
     return float(np.max(parameters.get("tau2", parameters.get("u", 0))))
 
 

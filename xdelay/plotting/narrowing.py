@@ -9,7 +9,7 @@ import xarray as xr
 from xdelay.core.channels import Channels, find_channels, listing
 from xdelay.core.recording import Labelled
 from xdelay.inference.results.flow import mean_of_valid
-from xdelay.inference.table import LAGS, POOLED, SIDES, with_sides
+from xdelay.inference.table import LAGS, POOLED, SIDES, channels_of, with_sides
 
 
 def narrowed(result: Labelled, source: Channels | None, target: Channels | None) -> Labelled:
@@ -24,8 +24,7 @@ def narrowed(result: Labelled, source: Channels | None, target: Channels | None)
 
 def with_opposites(result: Labelled, source: Channels | None, target: Channels | None) -> Labelled:
     """The chosen channels, as sources and as targets, as far as the result has them."""
-    chosen = narrowed(result, source, target)
-    channels = {label for side in SIDES for label in chosen[side].values.tolist()}
+    channels = set(channels_of(narrowed(result, source, target)))
     sources, targets = (np.atleast_1d(result[side].values).tolist() for side in SIDES)
     return narrowed(
         result, [c for c in sources if c in channels], [c for c in targets if c in channels]

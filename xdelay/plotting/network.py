@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from xdelay.inference.table import channels_of
 from xdelay.plotting import canvas
 from xdelay.plotting.found import (
     Found,
@@ -28,10 +29,6 @@ MOST_UPRIGHT_NAMES = 12
 MOST_ARROWS, _MOST_LABELS = 40, 20
 _INK, _DOUBTFUL, _INDIRECT = "#2166ac", "0.55", "#e08214"
 _LABEL_PLACES = np.array([0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82, 0.11])
-
-
-def channels_of(table: xr.Dataset) -> list[Any]:
-    return list(dict.fromkeys([*table["source"].values.tolist(), *table["target"].values.tolist()]))
 
 
 def draw_network(ax: Axes, table: xr.Dataset) -> None:

@@ -14,7 +14,7 @@ from xdelay.core.channels import Channels
 from xdelay.inference.results.arrival import is_arrival
 from xdelay.inference.results.flow import net_flow
 from xdelay.inference.results.track import is_track, track
-from xdelay.inference.table import LAGS, POOLED, SIDES, has_sides
+from xdelay.inference.table import LAGS, POOLED, SIDES, channels_of, has_sides
 from xdelay.plotting import (
     canvas,
     contrasts,
@@ -211,7 +211,7 @@ def _matrix(result: Any, request: Request) -> Sketch:
 
 def _network(result: Any, request: Request) -> Sketch:
     table = _table(result, request)
-    labels = np.array(network.channels_of(table), dtype=object)
+    labels = np.array(channels_of(table), dtype=object)
     side = _side(labels, 4.4, margins=2 if labels.size > network.MOST_UPRIGHT_NAMES else 1)
     return Sketch(partial(network.draw_network, table=table), (side, side + 0.9))
 
@@ -262,7 +262,7 @@ def _positions(result: Any, request: Request) -> Sketch:
     draw: Any
     if has_sides(result) and (is_table(result) or scans_delays(result)):
         shown, draw = _table(result, request), layouts.draw_links
-        channels = network.channels_of(shown)
+        channels = channels_of(shown)
     else:
         shown = _of_channels(result, request)
         if is_arrival(shown):

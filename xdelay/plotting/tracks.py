@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from xdelay.core.engine import parameters_of
 from xdelay.core.warning import warn
 from xdelay.inference.results.events import event_spans
 from xdelay.plotting import canvas
@@ -94,7 +94,7 @@ def draw_track(ax: Axes, track: xr.Dataset, marks: list[Mark], limits: canvas.Li
 
 def _length(track: xr.Dataset) -> float:
     """Of a window, in the units of the windows' labels."""
-    samples = json.loads(track.attrs.get("parameters", "{}")).get("window", 0)
+    samples = parameters_of(track).get("window", 0)
     rate, kind = track.attrs.get("sampling_rate"), track["window"].dtype.kind
     return float(
         samples / rate if rate and kind in "Mmf" else 0 if rate or kind != "i" else samples

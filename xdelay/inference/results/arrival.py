@@ -10,7 +10,7 @@ from xdelay._version import __version__
 from xdelay.core.channels import listing
 from xdelay.core.recording import label_array
 from xdelay.core.warning import warn
-from xdelay.inference.table import SIDES, check_not_empty, strongest, with_sides
+from xdelay.inference.table import SIDES, channels_of, check_not_empty, strongest, with_sides
 from xdelay.io.positions import Layout, Positions, layout_of, set_positions
 
 _UNUSED = ("none", "untested", "edge", "echo", "mixing")
@@ -91,7 +91,7 @@ def arrival(
         raise ValueError(f"unit={unit!r} is that of positions=: give these too.")
     check_not_empty(table)
     table = with_sides(table.drop_dims("u", errors="ignore"))
-    channels = list(dict.fromkeys(c for side in SIDES for c in table[side].values.tolist()))
+    channels = channels_of(table)
     layout, rate = layout_of(table, channels), table.attrs.get("sampling_rate")
     delays, doubts = _pair_delays(table, channels)
     shape, dims = delays.shape[:-2], delays.dims[:-2]

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.durations import Length, to_samples
+from xdelay.core.engine import parameters_of
 from xdelay.core.warning import warn
+from xdelay.inference.table import channels_of
 
 _BUDGET = 10_000  # Steps of the search for one link.
 _LONGEST = 1_000_000
@@ -50,7 +52,7 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
     delay = _delays_of(table)
     slack = min(to_samples("tolerance", tolerance, table.attrs.get("sampling_rate"), 0), _LONGEST)
     sources, targets = (table[side].values.tolist() for side in ("source", "target"))
-    channels = list(dict.fromkeys([*sources, *targets]))
+    channels = channels_of(table)
     as_source, as_target = (np.array([*map(channels.index, side)]) for side in (sources, targets))
 
     cascade, common = np.zeros((2, *delay.shape), dtype=bool)
@@ -77,7 +79,7 @@ def indirect_links(table: xr.Dataset, tolerance: Length = 3) -> xr.Dataset:
     )
     if "rank" not in table["delay_samples"].dims:
         flags = flags.squeeze("rank")
-    parameters = json.loads(table.attrs.get("parameters", "{}")) | {"tolerance": slack}
+    parameters = parameters_of(table) | {"tolerance": slack}
     flags = flags.transpose(*table["delay_samples"].dims)
     return table.assign(flags).assign_attrs(parameters=json.dumps(parameters))
 

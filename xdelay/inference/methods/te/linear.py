@@ -5,7 +5,6 @@ smooth signals, whose next sample holds little news, the shift test can miss mix
 Regression on a long past shows both at little cost.
 """
 
-import json
 import math
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xdelay.core.channels import listing
+from xdelay.core.engine import parameters_of
 from xdelay.core.excerpt import centred
 from xdelay.core.warning import warn
 from xdelay.inference.survey import Survey
@@ -30,7 +30,7 @@ _LARGEST_AUTO_DIM = 9
 
 def cross_check(table: xr.Dataset, survey: Survey) -> xr.Dataset:
     """Flag further links of `table` as instantaneous, and warn of states that are too short."""
-    scope, parameters = survey.scope, json.loads(table.attrs["parameters"])
+    scope, parameters = survey.scope, parameters_of(table)
     if parameters["estimator"] == "discrete":  # Its values may be mere labels.
         return table
     first = table.isel(rank=0) if "rank" in table.dims else table

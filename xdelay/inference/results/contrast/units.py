@@ -14,7 +14,7 @@ from xdelay.core.checks import check_integer, is_integer
 from xdelay.core.durations import Length, to_samples
 from xdelay.core.engine import parameters_of
 from xdelay.inference.groups import Grouping, labels_by
-from xdelay.inference.table import LAGS, POOLED, SIDES
+from xdelay.inference.table import LAGS, POOLED, SIDES, check_in_order
 
 _UNLIKE = 2  # The ratio of two conditions' run lengths from which the longer ones are cut.
 _OF_CELLS = (*SIDES, *LAGS, "channel")
@@ -84,8 +84,8 @@ def find_units(
         raise ValueError(
             f"by= lies along {listing(dims)}: name the unit that has both conditions with paired=."
         )
-    if dims == ["window"] and not data.get_index("window").is_monotonic_increasing:
-        raise ValueError("The windows are not in order of time: use result.sortby('window').")
+    if dims == ["window"]:
+        check_in_order(data)
     member, kind = _along_one(condition, dims[0], _block_size(data, dims[0], block))
     second = np.bincount(member[member >= 0], condition[member >= 0]) > 0
     if kind == "run":

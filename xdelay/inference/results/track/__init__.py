@@ -14,6 +14,7 @@ from xdelay.inference.reading.pooling import overlap_in
 from xdelay.inference.results.flow import mean_of_valid
 from xdelay.inference.table import (
     LAGS,
+    check_in_order,
     check_not_empty,
     has_sides,
     table_dims,
@@ -147,8 +148,7 @@ def _checked(result: Any) -> tuple[xr.DataArray, str]:
             f"track needs at least {fewest} windows, but the result has {count}: give the measure "
             "a shorter window=."
         )
-    if not result.get_index("window").is_monotonic_increasing:
-        raise ValueError("The windows are not in order of time: use result.sortby('window').")
+    check_in_order(result)
     if "sample" in result.dims and parameters_of(result).get("local"):
         result = mean_of_valid(result, "sample").assign_attrs(result.attrs)
     return with_sides(result), measure

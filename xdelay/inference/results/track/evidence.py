@@ -13,7 +13,7 @@ import xarray as xr
 from xdelay.core.engine import parameters_of
 from xdelay.inference.methods.ste.grid_model import FEWEST_ROWS, grid_model
 from xdelay.inference.reading.pooling import pooled_layout
-from xdelay.inference.table import SIDES, table_dims
+from xdelay.inference.table import SIDES, channels_of, table_dims
 from xdelay.measures.short_windows import samples_needed
 
 Place: TypeAlias = tuple[int, ...]  # In (..., source, target).
@@ -40,7 +40,7 @@ class Scan:
     def directions(self) -> Iterator[tuple[Place, np.ndarray, np.ndarray | None]]:
         """Each directed pair's profiles (window, u), and those at -u if the result has them."""
         labels = [self.result[side].values.tolist() for side in SIDES]
-        channels = list(dict.fromkeys(itertools.chain(*labels)))
+        channels = channels_of(self.result)
         sizes = [self.result.sizes[dim] for dim in ("window", *table_dims(self.result)[:-2])]
         room = max(1, _TILE_BYTES // (4 * self.n_features * math.prod(sizes)))
         fits = math.prod(map(len, labels)) <= room
