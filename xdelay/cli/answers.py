@@ -1,8 +1,6 @@
 """What the commands share that print rows, and can also write them and draw a figure."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import click
@@ -27,17 +25,8 @@ def check_paths(output: str | None, figure: str | None, *columns: str) -> None:
     """Refuse before the work is done. Only an earlier table with these `columns` is replaced."""
     if figure is not None:
         canvas.prepare_file(figure)
-    if output is None:
-        return
-    with suppress(FileExistsError):
-        link_table.check_csv_path(output)
-    if Path(output).is_file():
-        with Path(output).open("rb") as earlier:
-            header = earlier.readline(2**16)
-        if header and not all(column.encode() in header for column in columns):
-            raise FileExistsError(
-                f"{output} exists and is no table of this command: choose another name."
-            )
+    if output is not None:
+        link_table.check_csv_path(output, columns, "this command")
 
 
 def rows_of(result: xr.Dataset) -> pd.DataFrame:

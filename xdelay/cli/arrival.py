@@ -10,18 +10,17 @@ from xdelay.cli import correlation, options
 from xdelay.cli.answers import answer, answer_options, check_paths, rows_of
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import recording_options
+from xdelay.cli.placing import placed, position_options
 from xdelay.cli.sections import Command
 from xdelay.core.progress import showing_progress
 from xdelay.inference.links import links
 from xdelay.inference.results.arrival import arrival, summary
-from xdelay.io.positions import set_positions
 
 
 @click.command("arrival", cls=Command)
 @recording_options
 @answer_options
-@options.positions
-@click.option("--unit", help="Of the positions, such as mm.")
+@position_options
 @options.combine([options.window, options.step, *correlation.OPTIONS])
 @cluster_options
 def command(
@@ -38,10 +37,7 @@ def command(
     --positions, unless the file has them or the channels have 10-20 names.
     """
     check_paths(output, figure, "arrival_samples", "misfit_samples")
-    if positions is not None:
-        recording = set_positions(recording, positions, unit)
-    elif unit is not None:
-        raise click.UsageError("--unit goes with --positions.")
+    recording = placed(recording, positions, unit)
     with showing_progress():
         times = arrival(links(recording, "correlation", **options.given(keywords)))
     ordered = times["ordered"]

@@ -26,7 +26,7 @@ output_options = options.combine(
 def check_outputs(output: str | None, figure: str | None) -> None:
     """Refuse before the work is done."""
     if output is not None:
-        link_table.check_csv_path(output)
+        link_table.check_csv_path(output, ["delay_samples"], "links")
     if figure is not None:
         from xdelay.plotting import canvas
 

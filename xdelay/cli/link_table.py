@@ -1,7 +1,7 @@
 """A table of links as text for people, and as CSV for spreadsheets."""
 
-import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xdelay.inference.verdicts import COLUMNS, DOUBTS, VERDICTS
+from xdelay.io.files import check_writable
 
 _MOST_ROWS = 20
 _FLAGS = {
@@ -63,20 +64,17 @@ def as_text(table: xr.Dataset, everything: bool) -> str:
     return "\n".join(lines)
 
 
-def check_csv_path(path: str) -> None:
-    """Refuse before the work is done. Only an earlier table is replaced, never a recording."""
+def check_csv_path(path: str, columns: Sequence[str], kind: str) -> None:
+    """Refuse before the work is done. Only an earlier table with these `columns` is replaced."""
     file = Path(path)
     if file.suffix.lower() != ".csv" or file.is_dir():
         raise ValueError(f"-o {path} is no CSV file: give a name that ends in .csv.")
-    if not file.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {file.parent} for the table: make it first.")
-    if not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise PermissionError(f"{path} cannot be written: choose another place.")
+    check_writable(path, "table")
     if file.is_file():
         with file.open("rb") as earlier:
             header = earlier.readline(2**16)
-        if header and b"delay_samples" not in header:
-            raise FileExistsError(f"{path} exists and is no table of links: choose another name.")
+        if header and not all(column.encode() in header for column in columns):
+            raise FileExistsError(f"{path} exists and is no table of {kind}: choose another name.")
 
 
 def write_csv(rows: pd.DataFrame, path: str) -> None:

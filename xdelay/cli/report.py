@@ -9,11 +9,11 @@ import xarray as xr
 from xdelay.cli import options
 from xdelay.cli.cluster import cluster_options
 from xdelay.cli.inputs import CODE, recording_options
+from xdelay.cli.placing import placed, position_options
 from xdelay.cli.sections import Command
 from xdelay.core.progress import showing_progress
 from xdelay.inference.verdicts import counted_pairs
 from xdelay.io.annotations import read_annotations
-from xdelay.io.positions import set_positions
 from xdelay.reporting import write_report
 
 
@@ -23,8 +23,7 @@ from xdelay.reporting import write_report
     "-o", "--output", default="report.html", show_default=True, metavar="FILE", help="The page."
 )
 @options.max_delay
-@options.positions
-@click.option("--unit", help="Of the positions, such as mm.")
+@position_options
 @click.option("--title", help="The page's heading.  [default: from the file's name]")
 @click.option("--alpha", type=float, help="False discovery rate.  [default: 0.05]")
 @cluster_options
@@ -39,11 +38,9 @@ def command(
     """Find the direct links in FILE..., and write one page that explains them."""
     ctx = click.get_current_context()
     files, origin = ctx.params["files"], ctx.meta[CODE]
+    recording = placed(recording, positions, unit)
     if positions is not None:
-        recording = set_positions(recording, positions, unit)
         origin.append(f"rec = rec.delay.set_positions({Path(positions).name!r}, {unit!r})")
-    elif unit is not None:
-        raise click.UsageError("--unit goes with --positions.")
     title = title or f"Delayed links in {Path(files[0]).name}" + " and others" * (len(files) > 1)
     events, keywords = read_annotations(files), options.given(keywords)
     with showing_progress():

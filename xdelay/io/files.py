@@ -1,4 +1,4 @@
-"""Input files, which must stay what they were when opened."""
+"""Input files, which must stay what they were when opened, and the places of output files."""
 
 import os
 import socket
@@ -59,3 +59,12 @@ def read_at(file: FileIO, offset: int, size: int) -> bytes:
             raise ValueError(f"{file.name} was cut short while it was read: open it again.")
         data += more
     return data
+
+
+def check_writable(path: str | Path, what: str) -> None:
+    """Refuse the place of an output file before the work is done."""
+    file = Path(path)
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {file.parent} for the {what}: make it first.")
+    if not os.access(file if file.exists() else file.parent, os.W_OK):
+        raise PermissionError(f"{path} cannot be written: choose another place.")

@@ -10,6 +10,7 @@ import xarray as xr
 from xdelay.core.durations import Length
 from xdelay.core.progress import with_progress
 from xdelay.core.recording import Data
+from xdelay.io.files import check_writable
 
 _UNKNOWN_ORIGIN = ["rec = ...  # The recording that was given to xdelay.report."]
 
@@ -86,8 +87,5 @@ def _checked_path(path: str | os.PathLike[str]) -> Path:
     file = Path(path).expanduser()
     if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
         raise ValueError(f"{file} is no name for a page: give one that ends in .html.")
-    if not file.parent.is_dir():
-        raise FileNotFoundError(f"There is no folder {file.parent} for the page: make it first.")
-    if not os.access(file if file.exists() else file.parent, os.W_OK):
-        raise PermissionError(f"{file} cannot be written: choose another place.")
+    check_writable(file, "page")
     return file
