@@ -1,4 +1,4 @@
-"""A table of links as text for people, and as CSV for spreadsheets."""
+"""A table of links as text for people, and any rows as CSV for spreadsheets."""
 
 import re
 from collections.abc import Sequence

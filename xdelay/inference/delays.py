@@ -39,7 +39,7 @@ def delays(
     Parameters
     ----------
     result
-        From `ste`, `te`, `mit` or `reconstruction`.
+        From `ste`, `te`, `mit`, `correlation` or `reconstruction`.
     by
         One table for each group of windows or trials, along a new dimension `group`. Give the
         name of a coordinate ("window.hour" works too), a label for each window, or a function

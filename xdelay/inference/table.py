@@ -1,4 +1,4 @@
-"""The table that `delays` and `links` return, assembled in the same way for every method."""
+"""The table that `delays`, `links` and `network` return, assembled in one way for all."""
 
 import json
 import math
@@ -21,7 +21,7 @@ LAGS = ("tau1", "tau2", "u")
 
 
 class Delay(NamedTuple):
-    """One entry of a table, in samples. Only tables of `te` and `mit` have `peak`."""
+    """One entry of a table, in samples. Only `te`, `mit` and `correlation` give a `peak`."""
 
     delay: float = math.nan
     lower: float = math.nan

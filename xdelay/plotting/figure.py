@@ -72,9 +72,9 @@ def plot(
     Parameters
     ----------
     result
-        Of a measure, `directionality`, `net_flow`, `delays`, `links`, `track`, `arrival` or
-        `contrast`; or a Dataset of several measures, which gives a panel for each, as does a table
-        with a dimension `group`.
+        Of a measure, `directionality`, `net_flow`, `delays`, `links`, `network`, `track`, `arrival`
+        or `contrast`; or a Dataset of several measures, which gives a panel for each, as does a
+        table with a dimension `group`.
     kind
         By default the first of these that fits:
 

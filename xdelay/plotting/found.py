@@ -1,4 +1,4 @@
-"""The links of a table from `delays` or `links`, as figures need them."""
+"""The links of a table from `delays`, `links` or `network`, as figures need them."""
 
 import warnings
 from collections import Counter

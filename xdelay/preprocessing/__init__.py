@@ -1,1 +1,1 @@
-"""References, filters and downsampling: lazy, and independent of chunking."""
+"""Lazy steps that do not depend on chunks, and the time scales and diagnosis of a recording."""

@@ -1,1 +1,1 @@
-"""Text tables: CSV, TSV and columns between blanks."""
+"""Tables: text, workbooks, Parquet files and DataFrames."""

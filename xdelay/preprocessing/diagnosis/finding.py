@@ -1,4 +1,4 @@
-"""One row of a diagnosis, and its words for lengths."""
+"""One row of a diagnosis, and its words for frequencies."""
 
 from typing import NamedTuple
 
