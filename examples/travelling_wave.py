@@ -29,7 +29,7 @@ def main():
     samples = waves + 0.2 * rng.normal(size=waves.shape)
     rec = xr.DataArray(samples, {"channel": list(places)}, ("channel", "time"))
 
-    rec = rec.assign_attrs(sampling_rate=RATE).delay.set_positions(places, unit="mm")
+    rec = xdelay.set_positions(rec.assign_attrs(sampling_rate=RATE), places, unit="mm")
     times = rec.delay.links(method="correlation", max_delay=10).delay.arrival()
     print(f"{times.speed.item():.0f} mm/s towards {times.direction.item():.0f} degrees")
     times.delay.plot().figure.savefig(output / "travelling-wave.png", dpi=80)

@@ -2,7 +2,8 @@
 
     python tests/benchmarks/long_study.py FOLDER [--hours 36] [--reports] [--wide]
 
-FOLDER needs 3 GB, or 8 GB with `--wide`. Each run is a fresh process, start-up included. Linux only.
+FOLDER needs 3 GB, or 8 GB with `--wide`. Each run is a fresh process, start-up included.
+Linux only.
 """
 
 import argparse
