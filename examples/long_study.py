@@ -6,7 +6,6 @@ store. Memory stays flat throughout. If the run is interrupted, start it again: 
 """
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -54,11 +53,10 @@ def main():
     if not edf.exists():
         save_as_edf(simulated, edf)
 
-    begun = time.perf_counter()
     ste = xdelay.open_recording(edf).delay.ste(m=5, lag=3, max_delay="250ms", window="20.48s")
     ste = ste.delay.to_zarr(store, progress=True)
     size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-    print(f"{dict(ste.sizes)} in {time.perf_counter() - begun:.0f} s; {size / 1e9:.2f} GB stored")
+    print(f"{dict(ste.sizes)}; {size / 1e9:.2f} GB stored")
 
     print("\nPlanted:", xdelay.systems.true_links(simulated).to_string(index=False), sep="\n")
     at_night = (ste.window.dt.hour >= 22) | (ste.window.dt.hour < 6)

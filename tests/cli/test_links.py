@@ -1,9 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 
+import xdelay
 from xdelay.cli import cli
+from xdelay.cli.link_table import as_text
 
 
 @pytest.fixture
@@ -93,3 +96,25 @@ def test_mistakes(file, monkeypatch, arguments, message):
     done = run(file, *arguments)
     assert (done.exit_code, done.stdout) == (1, "")
     assert message in done.stderr
+
+
+def test_the_terminal_has_the_strongest_links_and_counts_the_rest():
+    weights, pairs = np.linspace(1.6, 0.4, 22), np.random.default_rng(0).normal(size=(22, 2, 4000))
+    pairs[:, 1] += weights[:, None] * np.roll(pairs[:, 0], 2, axis=-1)
+    recording = xr.DataArray(pairs, dims=("subject", "channel", "time"))
+    table = xdelay.links(recording, "correlation", 1e-4, max_delay=5)
+    lines = as_text(table.isel(subject=slice(None, None, -1)), False).splitlines()
+    strengths = [float(line.split()[7]) for line in lines[1:21]]
+    assert strengths == sorted(strengths, reverse=True)
+    assert lines[21].startswith("... and 2 weaker ones")
+    assert lines[23:25] == ["22 of 44 directed pairs are links.", "22 have no evidence of one."]
+
+
+def test_the_help_has_the_common_options_first():
+    text = run("--help").output
+    assert text.index("Common options") < text.index("--max-delay") < text.index("Preprocessing")
+    assert text.index("Preprocessing") < text.index("--notch") < text.index("Reading the files")
+
+
+def test_a_user_of_links_does_not_hear_of_tau1(file):
+    assert "tau" not in run(file, "--m", 5, "--window", 500).stderr

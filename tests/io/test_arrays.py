@@ -141,3 +141,11 @@ def test_a_public_archive(public_data):
         assert_array_equal(recording.signal, archive["signal"])
         assert recording.channel.values.tolist() == list(map(str, archive["channel"]))
     assert recording.sampling_rate == 500
+
+
+def test_an_array_of_positions_becomes_coordinates(tmp_path):
+    points = np.array([[0, 1], [2, 3], [4, 5.0]])
+    np.savez(tmp_path / "a.npz", data=np.zeros((3, 50)), labels=list("abc"), position_mm=points)
+    opened = open_recording(tmp_path / "a.npz", channels=["c", "a"])
+    assert (opened.x.values.tolist(), opened.y.values.tolist()) == ([4, 0], [5, 1])
+    assert opened.x.attrs["units"] == "mm"
