@@ -39,9 +39,9 @@ SHORT = {"one": 800, "many": (1200, 200)}
 METHODS = {
     "ste3": Entry({"lag": 3}, 100),
     "ste3-long": Entry({"lag": 3}, 4, 100_000, (15_000, 5000), 6),
-    "ste5": Entry({"m": 5, "lag": 3}, 20),
-    "gaussian": Entry({"method": "te", "estimator": "gaussian", "target_dim": 2}, 100),
-    "ste3-auto": Entry({"lag": "auto", "max_delay": "auto"}, 3, many=(4800, "auto")),
+    "ste5": Entry({"m": 5, "lag": 3}, 4),
+    "gaussian": Entry({"method": "te", "estimator": "gaussian", "target_dim": 2}, 50),
+    "ste3-auto": Entry({"lag": "auto", "max_delay": "auto"}, 4, many=(4800, "auto")),
     "gaussian-auto": Entry(
         {
             "method": "te",
@@ -50,14 +50,14 @@ METHODS = {
             "lag": "auto",
             "max_delay": "auto",
         },
-        3,
+        4,
         many=(4800, "auto"),
     ),
-    "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 4, **SHORT),
-    "ksg": Entry({"method": "te", "max_delay": 8}, 2, **SHORT),
-    "correlation": Entry({"method": "correlation"}, 3),
-    "whitened": Entry({"method": "correlation", "whiten": True}, 3),
-    "mit": Entry({"method": "mit", "max_delay": 8}, 2, **SHORT),
+    "bins": Entry({"method": "te", "estimator": "bins", "max_delay": 8}, 1, **SHORT),
+    "ksg": Entry({"method": "te", "max_delay": 8}, 1, **SHORT),
+    "correlation": Entry({"method": "correlation"}, 4),
+    "whitened": Entry({"method": "correlation", "whiten": True}, 4),
+    "mit": Entry({"method": "mit", "max_delay": 8}, 1, **SHORT),
     "reconstruction": Entry(
         {
             "method": "reconstruction",
@@ -67,7 +67,7 @@ METHODS = {
             "order": 1,
             "lag": 2,
         },
-        2,
+        1,
         800,
         (1400, 200),
     ),

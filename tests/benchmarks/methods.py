@@ -4,7 +4,7 @@
 
 Each run adds a line to RESULTS.jsonl, and runs that are there are skipped, so the benchmark can be
 stopped and resumed. `--again` first forgets the chosen methods' runs. The tables at the end are
-those of docs/which-method.md; `--tables` prints them from the runs that there are.
+those of docs/validation/comparison.md; `--tables` prints them from the runs that there are.
 """
 
 import argparse
