@@ -108,8 +108,8 @@ def cli() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    # Importing and compiling make many objects and little garbage. Looking for it at the usual pace
-    # takes a fifth of their time, and a last look at the exit a third of a second.
+    # Importing and compiling make many objects and little garbage. So the collector runs seldom,
+    # and skips its last pass at the exit.
     usual = gc.get_threshold()
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)

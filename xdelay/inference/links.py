@@ -114,9 +114,13 @@ def links(
     options = {name: keywords.pop(name) for name in own if name in keywords}
     if "seed" in inspect.signature(kind.measure).parameters:
         keywords["seed"] = seed
-    alpha = check_share("alpha", alpha)
-    settings = replace(settings, alpha=alpha, surrogates=surrogates, n_surrogates=n_surrogates)
-    settings = replace(settings, keeps_tau1=keywords.get("tau1") is not None)
+    settings = replace(
+        settings,
+        alpha=check_share("alpha", alpha),
+        surrogates=surrogates,
+        n_surrogates=n_surrogates,
+        keeps_tau1=keywords.get("tau1") is not None,
+    )
     causes: Causes = {}
 
     def scan(keywords: dict[str, Any], share: float) -> xr.Dataset:
